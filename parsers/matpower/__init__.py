@@ -1,0 +1,1 @@
+"""MATPOWER cases: `.m` scripts, `.mat` files and PYPOWER dictionaries."""

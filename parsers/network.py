@@ -1,0 +1,111 @@
+"""A power network as pandas tables."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+from parsers.errors import InputError, suggestion
+from parsers.naming import Selector, select
+from parsers.schema import TABLES
+from parsers.validation import Rows, validated_tables
+
+
+class Network:
+    """Tables in engineering units, under the file's own bus numbers.
+
+    `parsers.schema` lists the columns. The editing methods return a new, validated network. The
+    tables may also be changed in place; they are then validated when the network is next used.
+    """
+
+    name: str
+    base_mva: float
+    notes: tuple[str, ...]  # what was assumed or changed on the way here
+    buses: pd.DataFrame
+    loads: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    shunts: pd.DataFrame
+    areas: pd.DataFrame
+    contingencies: pd.DataFrame
+
+    def __init__(
+        self,
+        *,
+        buses: Rows,
+        loads: Rows = None,
+        generators: Rows = None,
+        branches: Rows = None,
+        shunts: Rows = None,
+        areas: Rows = None,
+        contingencies: Rows = None,
+        base_mva: float = 100.0,
+        name: str = "",
+        notes: Iterable[str] = (),
+    ) -> None:
+        if not (isinstance(base_mva, Real) and 0 < base_mva < math.inf):
+            raise InputError(f"The MVA base must be a number above 0, not {base_mva!r}.")
+        self.base_mva, self.name = float(base_mva), name
+        self.notes = tuple(dict.fromkeys(notes))
+        given = (buses, loads, generators, branches, shunts, areas, contingencies)
+        vars(self).update(validated_tables(dict(zip(TABLES, given, strict=True))))
+
+    def replace(self, **changes: Any) -> Network:
+        """A validated copy, with any of the constructor's arguments changed."""
+        current = {key: getattr(self, key) for key in (*TABLES, "base_mva", "name", "notes")}
+        return Network(**{**current, **changes})
+
+    def update(self, table: str, which: Selector = None, /, **values: Any) -> Network:
+        """Set columns of the chosen rows: `net.update("branches", "4-5", rating_mva=80)`."""
+        rows = select(self, table, which)
+        columns = {name: series.astype(object) for name, series in self._table(table).items()}
+        for column, value in values.items():
+            if column not in columns:
+                hint = suggestion(column, TABLES[table].columns)
+                raise InputError(f"The {table} table has no column {column!r}. {hint}")
+            cells = columns[column].to_numpy(copy=True)
+            for position in columns[column].index.get_indexer(rows):
+                cells[position] = value
+            columns[column] = pd.Series(cells, columns[column].index, dtype=object)
+        return self.replace(**{table: pd.DataFrame(columns)})
+
+    def add(self, table: str, /, **values: Any) -> Network:
+        """Add one row: `net.add("loads", bus=5, p_mw=20)`."""
+        frame, element = self._table(table), TABLES[table].element
+        rows = frame.reset_index().to_dict("records")
+        return self.replace(
+            **{table: [*rows, {element: max(frame.index, default=-1) + 1, **values}]}
+        )
+
+    def without(
+        self, *, branch: Selector = (), generator: Selector = (), bus: Selector = ()
+    ) -> Network:
+        """Take elements out of service: `net.without(branch="7-8")`."""
+        changed = {}
+        for table, which in (("branches", branch), ("generators", generator), ("buses", bus)):
+            frame = self._table(table)
+            kept = ~frame.index.isin(select(self, table, which))
+            changed[table] = frame.assign(in_service=frame["in_service"] & kept)
+        return self.replace(**changed)
+
+    def scale_loads(self, factor: float, buses: Selector = None) -> Network:
+        """Multiply P and Q of the loads at the chosen buses, or everywhere."""
+        if not (isinstance(factor, Real) and 0 <= factor < math.inf):
+            raise InputError(f"The load factor must be a number, 0 or more, not {factor!r}.")
+        loads = self.loads.copy()
+        loads.loc[loads["bus"].isin(select(self, "buses", buses)), ["p_mw", "q_mvar"]] *= factor
+        return self.replace(loads=loads)
+
+    def _table(self, table: str) -> pd.DataFrame:
+        if table not in TABLES:
+            raise InputError(f"A network has no table {table!r}. {suggestion(table, TABLES)}")
+        frame: pd.DataFrame = getattr(self, table)
+        return frame
+
+    def __repr__(self) -> str:
+        sizes = (f"{len(getattr(self, table))} {table}" for table in list(TABLES)[:5])
+        return f"<Network {self.name!r}: {', '.join(sizes)}>"

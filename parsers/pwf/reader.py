@@ -1,0 +1,60 @@
+"""PWF text → `Network`."""
+
+import math
+
+from parsers.draft import Draft
+from parsers.errors import InputError
+from parsers.network import Network
+from parsers.pwf import buses, hvdc, injections, shunts
+from parsers.pwf.branches import Circuits
+from parsers.pwf.deck import Deck
+
+_EVENTS = {"CIRC": "open_branch", "CIRD": "open_branch", "CIRL": "close_branch", "BARD": "lose_bus"}
+
+
+def read_pwf(text: str) -> Network:
+    deck = Deck(text)
+    if not deck["DBAR"]:
+        raise InputError("There are no buses (DBAR). Is this only a list of changes to a case?")
+    draft = Draft(deck.title, deck.base_mva)
+    draft.notes += deck.notes
+    buses.add_buses(draft, deck)
+    circuits = Circuits(draft, deck)
+    injections.add_loads(draft, deck)
+    injections.add_generators(draft, deck)
+    shunts.add_shunts(draft, deck, circuits)
+    circuits.open_ends()
+    hvdc.add_converters(draft, deck)
+    _add_areas(draft, deck)
+    _add_contingencies(draft, deck, circuits)
+    return draft.network()
+
+
+def _add_areas(draft: Draft, deck: Deck) -> None:
+    for area in deck["DARE"]:
+        draft.add(
+            "areas",
+            area.line,
+            area=area["area"],
+            name=area.get("name", ""),
+            export_mw=area.get("export"),
+            export_min_mw=area.get("minimum", math.nan),
+            export_max_mw=area.get("maximum", math.nan),
+        )
+
+
+def _add_contingencies(draft: Draft, deck: Deck, circuits: Circuits) -> None:
+    names: set[str] = set()
+    for case in deck["DCTG"]:
+        name = case.get("name", f"contingency {case['number']}")
+        name = f"{name} ({case['number']})" if name in names else name
+        names.add(name)
+        if others := {event["kind"].upper() for event in case.members} - _EVENTS.keys():
+            kinds = ", ".join(sorted(others))
+            draft.notes.append(f"Contingency {name!r} is left out: {kinds} events are not read.")
+            continue
+        for event in case.members:
+            action = _EVENTS[event["kind"].upper()]
+            element = event["from_bus"] if action == "lose_bus" else circuits.find(event)
+            if element is not None:
+                draft.add("contingencies", event.line, name=name, action=action, element=element)

@@ -1,0 +1,178 @@
+"""The columns of a network's tables: kind, default and meaning. Units are in the names."""
+
+from dataclasses import dataclass
+from enum import Enum, auto
+from math import inf, nan
+
+
+class Kind(Enum):
+    NUMBER = auto()  # finite
+    POSITIVE = auto()
+    LIMIT = auto()  # may be infinite
+    OPTIONAL = auto()  # may be infinite, or NaN for "not given"
+    INTEGER = auto()
+    BUS = auto()
+    FLAG = auto()
+    TEXT = auto()
+    COST = auto()
+    STEPS = auto()
+
+
+REQUIRED = object()
+SWITCH_REACTANCE = 1e-5  # pu; stands for a branch with no impedance at all
+
+
+@dataclass(frozen=True)
+class Column:
+    kind: Kind
+    default: object
+    meaning: str
+    choices: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Table:
+    element: str  # what a row is; also the name of the index
+    columns: dict[str, Column]
+
+
+_NAME = Column(Kind.TEXT, "", "free text")
+_IN_SERVICE = Column(Kind.FLAG, True, "whether it is switched in")
+_BUS = Column(Kind.BUS, REQUIRED, "where it is connected")
+
+TABLES = {
+    "buses": Table(
+        "bus",
+        {
+            "name": _NAME,
+            "type": Column(Kind.TEXT, "pq", "its role in a power flow", ("pq", "pv", "reference")),
+            "in_service": _IN_SERVICE,
+            "base_kv": Column(Kind.OPTIONAL, nan, "nominal voltage"),
+            "area": Column(Kind.INTEGER, 1, "control area"),
+            "zone": Column(Kind.INTEGER, 1, "loss zone"),
+            "vm_pu": Column(Kind.NUMBER, 1.0, "stored voltage magnitude"),
+            "va_deg": Column(Kind.NUMBER, 0.0, "stored voltage angle"),
+            "vm_min_pu": Column(Kind.LIMIT, 0.9, "lowest voltage allowed"),
+            "vm_max_pu": Column(Kind.LIMIT, 1.1, "highest voltage allowed"),
+            "vm_emergency_min_pu": Column(Kind.OPTIONAL, nan, "after a contingency; NaN: the same"),
+            "vm_emergency_max_pu": Column(Kind.OPTIONAL, nan, "after a contingency; NaN: the same"),
+        },
+    ),
+    "loads": Table(
+        "load",
+        {
+            "bus": _BUS,
+            "name": _NAME,
+            "in_service": _IN_SERVICE,
+            "p_mw": Column(Kind.NUMBER, 0.0, "active demand at 1 pu"),
+            "q_mvar": Column(Kind.NUMBER, 0.0, "reactive demand at 1 pu"),
+            "p_z": Column(Kind.NUMBER, 0.0, "share of P that varies with V²"),
+            "p_i": Column(Kind.NUMBER, 0.0, "share of P that varies with V"),
+            "q_z": Column(Kind.NUMBER, 0.0, "share of Q that varies with V²"),
+            "q_i": Column(Kind.NUMBER, 0.0, "share of Q that varies with V"),
+        },
+    ),
+    "generators": Table(
+        "generator",
+        {
+            "bus": _BUS,
+            "name": _NAME,
+            "kind": Column(
+                Kind.TEXT,
+                "unit",
+                "only a unit can balance an island; a converter is one end of a DC link",
+                ("unit", "converter", "compensator"),
+            ),
+            "in_service": _IN_SERVICE,
+            "p_mw": Column(Kind.NUMBER, 0.0, "scheduled output"),
+            "q_mvar": Column(Kind.NUMBER, 0.0, "output; a power flow holds it on a pq bus"),
+            "vm_set_pu": Column(Kind.OPTIONAL, nan, "voltage at its own bus; NaN: the stored one"),
+            "p_min_mw": Column(Kind.OPTIONAL, nan, "NaN in both: no range, so no redispatch"),
+            "p_max_mw": Column(Kind.OPTIONAL, nan, "highest output"),
+            "q_min_mvar": Column(Kind.LIMIT, -inf, "lowest reactive output"),
+            "q_max_mvar": Column(Kind.LIMIT, inf, "highest reactive output"),
+            "controlled_bus": Column(Kind.INTEGER, -1, "a remote bus that it regulates; -1: none"),
+            "cost": Column(Kind.COST, None, "a `Polynomial` or `Piecewise` in MW"),
+            "reactive_cost": Column(Kind.COST, None, "a `Polynomial` or `Piecewise` in Mvar"),
+        },
+    ),
+    "branches": Table(
+        "branch",
+        {
+            "from_bus": Column(Kind.BUS, REQUIRED, "the end with the tap and the shift"),
+            "to_bus": Column(Kind.BUS, REQUIRED, "the other end"),
+            "circuit": Column(Kind.INTEGER, -1, "tells parallel branches apart; -1: count them"),
+            "name": _NAME,
+            "in_service": _IN_SERVICE,
+            "transformer": Column(Kind.FLAG, False, "also set by any tap, shift or range"),
+            "r_pu": Column(Kind.NUMBER, 0.0, "series resistance, on the system base"),
+            "x_pu": Column(Kind.NUMBER, REQUIRED, "series reactance; 0 with r = 0 is a switch"),
+            "b_pu": Column(Kind.NUMBER, 0.0, "total charging susceptance"),
+            "tap": Column(Kind.POSITIVE, 1.0, "off-nominal ratio"),
+            "tap_min": Column(Kind.OPTIONAL, nan, "NaN: the tap is fixed"),
+            "tap_max": Column(Kind.OPTIONAL, nan, "highest ratio"),
+            "tap_positions": Column(Kind.INTEGER, 0, "counting both ends; 0: not known"),
+            "shift_deg": Column(Kind.NUMBER, 0.0, "positive delays the to side"),
+            "shift_min_deg": Column(Kind.OPTIONAL, nan, "NaN: the shift is fixed"),
+            "shift_max_deg": Column(Kind.OPTIONAL, nan, "highest shift"),
+            "controlled_bus": Column(Kind.INTEGER, -1, "the bus that its tap regulates; -1: none"),
+            "rating_mva": Column(Kind.LIMIT, inf, "at each end; 0 also means none"),
+            "emergency_rating_mva": Column(
+                Kind.OPTIONAL, nan, "after a contingency; NaN: the same"
+            ),
+            "angle_min_deg": Column(Kind.LIMIT, -inf, "of θ_from − θ_to; (0, 0) also means none"),
+            "angle_max_deg": Column(Kind.LIMIT, inf, "±360 also means none"),
+        },
+    ),
+    "shunts": Table(
+        "shunt",
+        {
+            "bus": _BUS,
+            "name": _NAME,
+            "in_service": _IN_SERVICE,
+            "branch": Column(Kind.INTEGER, -1, "a branch that it drops out with; -1: none"),
+            "g_mw": Column(Kind.NUMBER, 0.0, "drawn at 1 pu"),
+            "b_mvar": Column(Kind.NUMBER, 0.0, "injected at 1 pu; a reactor is negative"),
+            "b_min_mvar": Column(Kind.OPTIONAL, nan, "NaN: the shunt is fixed"),
+            "b_max_mvar": Column(Kind.OPTIONAL, nan, "highest setting"),
+            "steps_mvar": Column(Kind.STEPS, (), "what each module can add to the minimum"),
+            "controlled_bus": Column(Kind.INTEGER, -1, "the bus that it regulates; -1: none"),
+        },
+    ),
+    "areas": Table(
+        "area",
+        {
+            "name": _NAME,
+            "export_mw": Column(Kind.OPTIONAL, nan, "scheduled net export"),
+            "export_min_mw": Column(Kind.OPTIONAL, nan, "as the file gives it"),
+            "export_max_mw": Column(Kind.OPTIONAL, nan, "as the file gives it"),
+        },
+    ),
+    "contingencies": Table(
+        "event",
+        {
+            "name": Column(Kind.TEXT, REQUIRED, "rows of one name happen together"),
+            "action": Column(
+                Kind.TEXT,
+                REQUIRED,
+                "what happens",
+                ("open_branch", "close_branch", "lose_bus", "lose_generator"),
+            ),
+            "element": Column(Kind.INTEGER, REQUIRED, "its index in the table acted on"),
+        },
+    ),
+}
+
+# The two ends of a range are given together or not at all.
+RANGES = {
+    "generators": [("p_min_mw", "p_max_mw")],
+    "branches": [("tap_min", "tap_max"), ("shift_min_deg", "shift_max_deg")],
+    "shunts": [("b_min_mvar", "b_max_mvar")],
+}
+
+TABLE_ACTED_ON = {
+    "open_branch": "branches",
+    "close_branch": "branches",
+    "lose_bus": "buses",
+    "lose_generator": "generators",
+}
