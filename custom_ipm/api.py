@@ -1,0 +1,55 @@
+"""Solve an NLP with any of the five solvers."""
+
+from dataclasses import fields
+from typing import Any
+
+import numpy as np
+
+from custom_ipm.directions import METHODS, DirectionRule
+from custom_ipm.driver import interior_point
+from custom_ipm.ipopt import ipopt
+from custom_ipm.nlp import NLP
+from custom_ipm.options import OptionError, Options
+from custom_ipm.solution import Guess, Observer, Solution, Status
+from custom_ipm.standard_form import stacked_bounds
+
+DEFAULT_SOLVER = "mcc"
+SOLVERS = (*METHODS, "ipopt")
+
+_SHARED_WITH_IPOPT = {"tol", "gap_tol", "max_iterations", "time_limit", "objective_scale"}
+
+
+def solve(
+    nlp: NLP,
+    solver: str | DirectionRule = DEFAULT_SOLVER,
+    *,
+    guess: Guess | None = None,
+    observer: Observer | None = None,
+    **options: Any,
+) -> Solution:
+    """Find a local minimum. `observer` sees each iteration as it ends.
+
+    `options` are the fields of `Options`. Ipopt takes the tolerances and limits among them, and
+    its own options under their own names.
+    """
+    guess = guess or Guess(np.asarray(nlp.x0, dtype=float))
+    own = {}
+    if solver == "ipopt":
+        own = {name: options.pop(name) for name in options.keys() - _SHARED_WITH_IPOPT}
+        for name in own.keys() & {field.name for field in fields(Options)} - {"bound_push"}:
+            raise OptionError(f"The option {name} belongs to our own methods, not to Ipopt.")
+    elif isinstance(solver, str) and solver not in METHODS:
+        raise OptionError(f"Unknown solver {solver!r}. Choose from {', '.join(SOLVERS)}.")
+    chosen = Options.of(**options)
+
+    lower, upper = stacked_bounds(nlp)
+    if (lower > upper).any():
+        multipliers = np.zeros(len(nlp.c_lower)), np.zeros(len(guess.x))
+        note = "A lower bound is above its upper bound."
+        return Solution(
+            Status.INFEASIBLE, guess.x, nlp.objective(guess.x), *multipliers, (), (note,)
+        )
+    if solver == "ipopt":
+        return ipopt(nlp, chosen, guess, observer, own)
+    method = METHODS[solver] if isinstance(solver, str) else solver
+    return interior_point(nlp, method, chosen, guess, observer)

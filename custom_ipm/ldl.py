@@ -1,0 +1,69 @@
+"""Sparse LDLᵀ factorisations of a symmetric matrix whose pattern never changes.
+
+Each takes the lower triangle by rows, with every diagonal entry present.
+"""
+
+from typing import Protocol
+
+import numpy as np
+import qdldl
+from scipy.sparse import csc_matrix, csr_array
+
+from custom_ipm.nlp import Vector
+
+
+class LDL(Protocol):
+    def factorise(self, lower: csr_array) -> int | None:
+        """Returns the number of negative eigenvalues, or None if the factorisation broke down."""
+
+    def solve(self, rhs: Vector) -> Vector: ...
+
+
+class FixedOrderLDL:
+    """`qdldl`: orders once and never pivots. It is fast, but its residuals must be checked."""
+
+    def __init__(self, lower: csr_array) -> None:
+        # qdldl factorises as it analyses, and refuses a zero pivot: give it the identity.
+        identity = np.zeros(lower.nnz)
+        identity[lower.indptr[1:] - 1] = 1
+        self._upper = csc_matrix((identity, lower.indices, lower.indptr), lower.shape)
+        self._solver = qdldl.Solver(self._upper, upper=True)
+
+    def factorise(self, lower: csr_array) -> int | None:
+        self._upper.data = lower.data
+        self._solver.update(self._upper, upper=True)  # stops at a zero pivot without saying so
+        _, pivots, _ = self._solver.factors()
+        if not (pivots.all() and np.isfinite(pivots).all()):
+            return None
+        return int(np.count_nonzero(pivots < 0))
+
+    def solve(self, rhs: Vector) -> Vector:
+        solution: Vector = self._solver.solve(rhs)
+        return solution
+
+
+class PivotingLDL:
+    """`feral`: Bunch-Kaufman pivoting. It is stable, and a few times slower."""
+
+    def __init__(self, lower: csr_array) -> None:
+        import feral
+
+        positions = csr_array((np.arange(lower.nnz), lower.indices, lower.indptr), lower.shape)
+        by_columns = positions.tocsc()
+        self._order = by_columns.data
+        pattern = by_columns.indptr.astype(np.int64), by_columns.indices.astype(np.int64)
+        self._matrix = feral.CscMatrix(lower.shape[0], *pattern, np.ones(lower.nnz))
+        self._solver = feral.Solver(parallel=False)
+        self._failure = feral.FeralError
+
+    def factorise(self, lower: csr_array) -> int | None:
+        self._matrix.set_values(lower.data[self._order])
+        try:
+            _, inertia = self._solver.factor(self._matrix)
+        except self._failure:
+            return None
+        return None if inertia is None or inertia.n_zero else int(inertia.n_neg)
+
+    def solve(self, rhs: Vector) -> Vector:
+        solution: Vector = self._solver.solve(rhs)
+        return solution

@@ -1,0 +1,37 @@
+"""The one interface between a model and a solver."""
+
+from typing import Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+Vector = NDArray[np.float64]
+Indices = NDArray[np.intp]
+
+
+class NLP(Protocol):
+    """Minimise f(x) subject to c_lower ≤ c(x) ≤ c_upper and x_lower ≤ x ≤ x_upper.
+
+    The methods are cyipopt's. Sparse structures are (rows, columns), and repeated entries add
+    up. The Hessian is the lower triangle of ∇²(objective_factor·f + multipliersᵀc).
+    """
+
+    x0: Vector
+    x_lower: Vector
+    x_upper: Vector
+    c_lower: Vector
+    c_upper: Vector
+
+    def objective(self, x: Vector) -> float: ...
+
+    def gradient(self, x: Vector) -> Vector: ...
+
+    def constraints(self, x: Vector) -> Vector: ...
+
+    def jacobian(self, x: Vector) -> Vector: ...
+
+    def jacobianstructure(self) -> tuple[Indices, Indices]: ...
+
+    def hessian(self, x: Vector, multipliers: Vector, objective_factor: float) -> Vector: ...
+
+    def hessianstructure(self) -> tuple[Indices, Indices]: ...

@@ -1,0 +1,31 @@
+"""What the loop asks of a preset."""
+
+from abc import ABC, abstractmethod
+
+from custom_ipm.kkt import KKTSystem
+from custom_ipm.newton import Direction, Newton
+from custom_ipm.options import Options
+from custom_ipm.point import Point
+from custom_ipm.step import Step
+
+
+class Preset(ABC):
+    """The state of one run from `start`, other than its current point."""
+
+    def __init__(self, start: Point, options: Options) -> None:
+        self.start, self.options = start, options
+        self.gap_tol = options.gap_tol or options.tol
+        self.kkt = KKTSystem(start.form)
+
+    @abstractmethod
+    def dual_infeasibility(self, point: Point) -> float: ...
+
+    @abstractmethod
+    def converged(self, point: Point) -> bool: ...
+
+    @abstractmethod
+    def linearise(self, point: Point) -> Newton: ...
+
+    @abstractmethod
+    def step(self, newton: Newton, direction: Direction) -> Step:
+        """Move along the direction, or raise `StalledError`."""
