@@ -1,0 +1,61 @@
+"""What the modelling layer costs, against two yardsticks timed in the same run."""
+
+import gc
+import tempfile
+import time
+from collections.abc import Callable
+from pathlib import Path
+from statistics import median
+from typing import Any
+
+import numpy as np
+import pyomo.environ  # noqa: F401 (registers the NL writer)
+import qdldl
+from scipy.sparse import csc_matrix
+
+import opfmodels
+from custom_ipm import Guess, Options, PyomoNLP
+from custom_ipm.assembly import Assembly
+from custom_ipm.presets.starting import interior_start
+
+
+def overheads(case: str, repeats: int = 3, **settings: Any) -> dict[str, float]:
+    """Median seconds of build, export, write_nl, evaluate (everything once) and factorise."""
+    network, runs = opfmodels.read(case), []
+    for _ in range(repeats):
+        runs.append(_one_run(network, settings))
+        gc.collect()
+    return {stage: median(run[stage] for run in runs) for stage in runs[0]}
+
+
+def _one_run(network: opfmodels.Network, settings: dict[str, Any]) -> dict[str, float]:
+    build, model = _timed(opfmodels.build, network, **settings)
+    export, nlp = _timed(PyomoNLP, model)
+    with tempfile.TemporaryDirectory() as folder:
+        write_nl, _ = _timed(model.write, str(Path(folder) / "model.nl"))
+
+    start = interior_start(nlp, Guess(nlp.x0), Options())
+    assembly = Assembly(start.form)
+    upper = csc_matrix(assembly.pattern.matrix(assembly.entries(start)).T)
+    upper.setdiag(upper.diagonal() + np.where(np.arange(upper.shape[0]) < len(start.x), 1, -1e-8))
+    factors = qdldl.Solver(upper, upper=True)
+    points = [nlp.x0 + 1e-6 * k for k in range(15)]  # a new point each time: nothing is cached
+    return {
+        "build": build,
+        "export": export,
+        "write_nl": write_nl,
+        "evaluate": median(_timed(_evaluate_all, nlp, x)[0] for x in points),
+        "factorise": median(_timed(factors.update, upper, upper=True)[0] for _ in points),
+    }
+
+
+def _evaluate_all(nlp: PyomoNLP, x: Any) -> None:
+    for function in (nlp.objective, nlp.gradient, nlp.constraints, nlp.jacobian):
+        function(x)
+    nlp.hessian(x, np.ones(len(nlp.rows)), 1.0)
+
+
+def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:
+    began = time.perf_counter()
+    value = function(*arguments, **keywords)
+    return time.perf_counter() - began, value

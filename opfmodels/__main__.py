@@ -1,0 +1,3 @@
+from opfmodels.cli import main
+
+main()

@@ -1,0 +1,93 @@
+"""Network + problem + formulation → a plain Pyomo model."""
+
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyomo.core as pyo
+
+from custom_ipm.collector import collector_paused
+from opfmodels.formulations import FORMULATIONS, Formulation
+from opfmodels.formulations.base import Model
+from opfmodels.grid import Grid, State
+from opfmodels.problems import PROBLEMS, Problem
+from opfmodels.scenario import check_ranges, studied, with_dispatch
+from opfmodels.settings import PROBLEM_SETTINGS, Settings
+from opfmodels.starts import STARTS, no_load
+from parsers import InputError, Network
+from parsers.errors import suggestion
+
+Chosen = TypeVar("Chosen")
+
+
+@collector_paused()
+def build_model(
+    network: Network,
+    settings: Settings,
+    problem: Problem | None = None,
+    formulation: Formulation | None = None,
+) -> Model:
+    """`problem` and `formulation`, when given, take the place of those that the settings name."""
+    problem = _configured(problem or named("problem", settings.problem, PROBLEMS), settings)
+    formulation = formulation or named("formulation", settings.formulation, FORMULATIONS)()
+    network = studied(network, settings)
+    redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
+    grid = Grid(with_dispatch(network, redispatch=redispatch))
+    check_ranges(grid.network)
+
+    model = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
+    model.network, model.grid, model.settings = network, grid, settings
+    model.problem, model.formulation, model.flow_limit = problem, formulation, settings.flow_limit
+    model.start = _start(model)
+    _declare_sets(model, grid)
+    problem.declare(model, formulation)
+    return model
+
+
+def named(kind: str, name: str, known: dict[str, Chosen]) -> Chosen:
+    if name not in known:
+        raise InputError(f"There is no {kind} {name!r}. {suggestion(name, known)}")
+    return known[name]
+
+
+def _configured(problem: Any, settings: Settings) -> Problem:
+    """A problem, or its class, with those settings that are its parameters."""
+    given = settings.given(*PROBLEM_SETTINGS)
+    accepted = {field.name for field in fields(problem)} if is_dataclass(problem) else set()
+    for name in given.keys() - accepted:
+        if given.pop(name) != Settings.model_fields[name].default:
+            raise InputError(f"It does not apply to the {problem.name} problem.", field=name)
+    configured: Problem = (
+        problem(**given)
+        if isinstance(problem, type)
+        else replace(problem, **given)
+        if given
+        else problem
+    )
+    return configured
+
+
+def _start(model: Model) -> State:
+    settings = model.settings
+    name = settings.start or ("flow" if settings.preset == "textbook" else "no-load")
+    if start := STARTS[name](model.grid):
+        return start
+    model.network.notes += ("The power flow does not converge, so the no-load start is used.",)
+    return no_load(model.grid)
+
+
+def _declare_sets(model: Model, grid: Grid) -> None:
+    buses, branches, shunts = grid.buses, grid.branches, grid.shunts
+    angle_limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
+    for name, members in {
+        "buses": buses.id,
+        "reference_buses": buses.id[buses.reference],
+        "generators": grid.generators.id,
+        "branches": branches.id,
+        "rated_branches": branches.id[np.isfinite(branches.rating)],
+        "angle_limited_branches": branches.id[angle_limited],
+        "tap_changers": branches.id[~np.isnan(branches.tap_min)],
+        "phase_shifters": branches.id[~np.isnan(branches.shift_min)],
+        "switched_shunts": shunts.id[~np.isnan(shunts.b_min)],
+    }.items():
+        model.add_component(name, pyo.Set(initialize=members.tolist(), dimen=1))

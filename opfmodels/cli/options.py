@@ -1,0 +1,122 @@
+"""Flags that several commands share. A flag's name is its setting's, with dashes."""
+
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import click
+
+Decorator = Callable[[Callable[..., Any]], Callable[..., Any]]
+
+
+class Numbers(click.ParamType):  # type: ignore[type-arg]
+    """Several numbers in one word, in a shape such as LO:HI."""
+
+    def __init__(self, shape: str, separator: str) -> None:
+        self.name, self._separator = shape, separator
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[float, ...]:
+        try:
+            numbers = tuple(map(float, value.split(self._separator)))
+        except ValueError:
+            numbers = ()
+        if len(numbers) != len(self.name.split(self._separator)):
+            self.fail(f"{value!r} is not numbers in the form {self.name}.", param, ctx)
+        return numbers
+
+
+def together(*options: Decorator) -> Decorator:
+    def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
+        for option in reversed(options):
+            command = option(command)
+        return command
+
+    return decorate
+
+
+def flag(*names: str, help: str) -> Decorator:
+    return click.option(*names, is_flag=True, default=None, help=help)
+
+
+RANGE = Numbers("LO:HI", ":")
+
+network_options = together(
+    click.option("--load-scale", type=float, metavar="X", help="Multiply every load's P and Q."),
+    click.option("--zip", type=Numbers("Z,I,P", ","), help="Shares of every load, adding up to 1."),
+    click.option("--voltage", type=RANGE, help="Voltage limits of every bus, in pu."),
+    click.option(
+        "--outage",
+        "outages",
+        multiple=True,
+        metavar="BRANCH",
+        help="Take FROM-TO or FROM-TO-CIRCUIT out of service. Repeatable.",
+    ),
+)
+
+problem_options = together(
+    click.option(
+        "--problem",
+        metavar="NAME",
+        help="losses (the default), shedding, loadability, transfer or cost.",
+    ),
+    flag("--per-bus", help="shedding, loadability: one τ for each bus."),
+    click.option(
+        "--bus", "buses", type=int, multiple=True, help="shedding, loadability: only here."
+    ),
+    click.option(
+        "--area", "areas", type=int, multiple=True, help="Confine the objective to areas."
+    ),
+    click.option("--from-area", type=int, metavar="A", help="transfer: the sending area."),
+    click.option("--to-area", type=int, metavar="B", help="transfer: the receiving area."),
+    click.option("--from-bus", type=int, metavar="A", help="transfer: the sending bus."),
+    click.option("--to-bus", type=int, metavar="B", help="transfer: the receiving bus."),
+    click.option(
+        "--interface", multiple=True, metavar="BRANCH", help="transfer: over these branches."
+    ),
+    click.option("--taps", type=RANGE, help="Also move off-nominal taps that have no range."),
+    flag("--shunts", help="Also move fixed bus shunts, between 0 and their value."),
+    click.option(
+        "--redispatch/--no-redispatch",
+        default=None,
+        help="Let active power move. The default depends on the problem.",
+    ),
+    click.option(
+        "--flow-limit", metavar="KIND", help="Ratings limit mva (the default), mw or current."
+    ),
+    click.option("--formulation", metavar="NAME", help="polar (the default)."),
+)
+
+solver_options = together(
+    click.option("--preset", metavar="NAME", help="robust (the default) or textbook."),
+    click.option("--start", metavar="NAME", help="no-load, flow, midpoint, flat or stored."),
+    click.option("--tol", type=float, help="Convergence tolerance: 1e-6, or 1e-4 in textbook."),
+    click.option("--max-iterations", type=int, metavar="N", help="Stop after N iterations."),
+    click.option("--time-limit", type=float, metavar="S", help="Stop iterating after S seconds."),
+)
+
+output_options = together(
+    click.option("--json", "as_json", is_flag=True, help="Print the result document."),
+    click.option(
+        "--output", metavar="FILE", help="Write a file of the kind that its ending names."
+    ),
+)
+
+
+def given(flags: dict[str, Any]) -> dict[str, Any]:
+    return {name: value for name, value in flags.items() if value is not None and value != ()}
+
+
+@contextmanager
+def naming_flags() -> Iterator[None]:
+    """Make an error about a setting name the flag that the user typed."""
+    from parsers import InputError
+
+    try:
+        yield
+    except InputError as error:
+        flags = {
+            option.name: option.opts[0] for option in click.get_current_context().command.params
+        }
+        if error.file is None and error.field in flags:
+            error.field = flags[error.field]
+        raise

@@ -1,0 +1,111 @@
+"""The summary that a person reads: before and after, controls moved, limits that bind."""
+
+from collections.abc import Iterable, Sequence
+
+import pandas as pd
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from opfmodels.cli.running import printable
+from opfmodels.results import wording
+from opfmodels.results.result import Result
+from parsers.errors import listing
+
+MOST_ROWS = 12  # of one kind
+
+
+def print_summary(result: Result) -> None:
+    console = Console(highlight=False)
+    console.print()
+    style = "bold green" if result.solved else "bold red"
+    console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
+    console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
+    _print_overview(console, result)
+    if result.solved:
+        _print_moves(console, result)
+    _print_violations(console, result)
+    if result.solved and result.problem != "flow":
+        _print_binding(console, result)
+    if result.notes:
+        console.print("\nNotes", style="bold")
+        for note in result.notes:
+            console.print(Text(f"- {printable(note)}"), soft_wrap=True)
+
+
+def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, labels: int) -> Table:
+    """The first `labels` columns are text, and the others figures."""
+    grid = Table(box=box.SIMPLE_HEAD, show_edge=False, header_style="none")
+    for position, heading in enumerate(headings):
+        grid.add_column(
+            Text(heading), justify="left" if position < labels else "right", overflow="fold"
+        )
+    for row in rows:
+        grid.add_row(*(Text(printable(cell)) for cell in row))
+    return grid
+
+
+def _print_overview(console: Console, result: Result) -> None:
+    columns = {"": result} if result.problem == "flow" else {"before": result.base, "after": result}
+    unsolved = result.problem != "flow" and not result.base.solved
+    if unsolved:
+        del columns["before"]
+    figures = pd.DataFrame({name: wording.overview(each) for name, each in columns.items()})
+    console.print()
+    console.print(table(["", *columns], figures.itertuples(name=None), labels=1))
+    if unsolved:
+        console.print("There is no 'before': the base case's power flow does not converge.")
+
+
+def _print_moves(console: Console, result: Result) -> None:
+    if result.problem == "flow":
+        return
+    moves = result.moves.assign(size=(result.moves["after"] - result.moves["before"]).abs())
+    console.print(f"\nControls moved: {len(moves) or 'none'}", style="bold")
+    rows: list[Sequence[object]] = []
+    for kind, group in moves.groupby("kind", sort=False):
+        largest = (
+            group.nlargest(MOST_ROWS + 1, "size").sort_index()
+            if len(group) <= MOST_ROWS + 1
+            else group.nlargest(MOST_ROWS, "size")
+        )
+        for move in largest.to_dict("records"):
+            figures = (wording.figure(move[side], move["unit"]) for side in ("before", "after"))
+            place = wording.place(result, move["kind"], move["element"])
+            rows.append((wording.kind(kind), place, *figures, move["unit"]))
+        if len(group) > len(largest):
+            rows.append(
+                (wording.kind(kind), f"and {len(group) - len(largest)} smaller", "", "", "")
+            )
+    if rows:
+        console.print(table(["control", "at", "before", "after", ""], rows, labels=2))
+
+
+def _print_violations(console: Console, result: Result) -> None:
+    violations = result.violations
+    if violations.empty:
+        return
+    console.print(f"\nLimits violated: {len(violations)}", style="bold red")
+    rows: list[Sequence[object]] = [
+        (
+            wording.kind(row["kind"]),
+            wording.place(result, row["kind"], row["element"]),
+            *(wording.figure(row[side], row["unit"]) for side in ("limit", "value")),
+            row["unit"],
+        )
+        for row in violations.head(2 * MOST_ROWS).to_dict("records")
+    ]
+    if len(violations) > len(rows):
+        rows.append((f"and {len(violations) - len(rows)} smaller", "", "", "", ""))
+    console.print(table(["limit", "at", "allowed", "found", ""], rows, labels=2))
+
+
+def _print_binding(console: Console, result: Result) -> None:
+    console.print(f"\nLimits that bind: {len(result.binding) or 'none'}", style="bold")
+    rows = [
+        (wording.kind(kind), listing(group["element"].tolist(), MOST_ROWS))
+        for kind, group in result.binding.groupby("kind", sort=False)
+    ]
+    if rows:
+        console.print(table(["limit", "at"], rows, labels=2))

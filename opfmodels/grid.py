@@ -1,0 +1,244 @@
+"""The energised part of a network, in per unit and radians, as arrays."""
+
+from __future__ import annotations
+
+from collections import namedtuple
+from dataclasses import dataclass, fields
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from parsers import Network, islands
+from parsers.schema import SWITCH_REACTANCE
+
+Floats = NDArray[np.float64]
+Integers = NDArray[np.int64]
+Flags = NDArray[np.bool_]
+
+
+@dataclass(frozen=True)
+class Elements:
+    """Columns of one kind of element. `elements[id]` is one row, with plain Python values."""
+
+    id: Integers  # the index in the network's table
+
+    def __len__(self) -> int:
+        return len(self.id)
+
+    def __getitem__(self, id: int) -> Any:
+        return self.rows[id]
+
+    @cached_property
+    def rows(self) -> dict[int, Any]:
+        names = [field.name for field in fields(self)]
+        row = namedtuple("Row", names)  # type: ignore[misc]
+        columns = (getattr(self, name).tolist() for name in names)
+        return dict(zip(self.id.tolist(), map(row._make, zip(*columns, strict=True)), strict=True))
+
+    def by_id(self, values: NDArray[Any]) -> dict[int, Any]:
+        return dict(zip(self.id.tolist(), values.tolist(), strict=True))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+
+@dataclass(frozen=True)
+class Buses(Elements):
+    reference: Flags
+    pv: Flags
+    area: Integers
+    vm: Floats
+    va: Floats
+    vm_min: Floats
+    vm_max: Floats
+    pd: Floats  # demand at 1 pu: pd·(1 - z - i) + pd·i·V + pd·z·V² in all
+    qd: Floats
+    pd_i: Floats  # the part of pd that varies with V
+    pd_z: Floats  # the part of pd that varies with V²
+    qd_i: Floats
+    qd_z: Floats
+
+    def demand(self, vm: Floats) -> NDArray[np.complex128]:
+        linear, square = self.pd_i + 1j * self.qd_i, self.pd_z + 1j * self.qd_z
+        nominal = self.pd + 1j * self.qd
+        return np.asarray(nominal + linear * (vm - 1) + square * (vm**2 - 1), dtype=complex)
+
+
+@dataclass(frozen=True)
+class Generators(Elements):
+    bus: Integers
+    at: Integers  # the position of `bus` in the bus arrays
+    unit: Flags
+    p: Floats
+    q: Floats
+    vm_set: Floats
+    p_min: Floats
+    p_max: Floats
+    q_min: Floats
+    q_max: Floats
+    cost: NDArray[np.object_]
+    reactive_cost: NDArray[np.object_]
+
+
+@dataclass(frozen=True)
+class Branches(Elements):
+    from_bus: Integers
+    to_bus: Integers
+    start: Integers  # the position of `from_bus` in the bus arrays
+    end: Integers
+    g: Floats  # series admittance
+    b: Floats
+    charging: Floats  # at each end
+    tap: Floats
+    tap_min: Floats  # NaN where it is fixed
+    tap_max: Floats
+    shift: Floats
+    shift_min: Floats
+    shift_max: Floats
+    rating: Floats
+    angle_min: Floats
+    angle_max: Floats
+
+
+@dataclass(frozen=True)
+class Shunts(Elements):
+    bus: Integers
+    at: Integers
+    g: Floats
+    b: Floats
+    b_min: Floats  # NaN where it is fixed
+    b_max: Floats
+
+
+@dataclass(frozen=True)
+class State:
+    """An operating point, in the order of a grid's arrays."""
+
+    vm: Floats
+    va: Floats
+    pg: Floats
+    qg: Floats
+    tap: Floats
+    shift: Floats
+    shunt: Floats
+    load_factor: Floats | float = 1.0  # of each bus's demand
+    extra_load: Floats | float = 0.0  # active power drawn beyond that
+    flows: tuple[Any, Any] | None = (
+        None  # into each end of each branch, if not those of the π model
+    )
+
+
+class Grid:
+    """`network` must be energised: see `parsers.topology.energise`."""
+
+    def __init__(self, network: Network) -> None:
+        self.network, self.base_mva = network, network.base_mva
+        self._bus_index = network.buses.index[network.buses["in_service"]]
+        self.buses = self._buses()
+        self.generators = self._generators()
+        self.branches = self._branches()
+        self.shunts = self._shunts()
+
+    def stored_state(self) -> State:
+        """The file's own operating point, with each regulated bus at its set-point."""
+        buses, generators = self.buses, self.generators
+        vm = np.where(buses.vm > 0, buses.vm, 1.0)
+        regulating = (buses.pv | buses.reference)[generators.at] & (generators.vm_set > 0)
+        vm[generators.at[regulating]] = generators.vm_set[regulating]
+        settings = self.branches.tap, self.branches.shift, self.shunts.b
+        return State(vm, buses.va, generators.p, generators.q, *settings)
+
+    @cached_property
+    def reference_of_bus(self) -> Integers:
+        """For each bus, which of the reference buses (counted in order) is in its island."""
+        island = islands(self.network).to_numpy()[self.network.buses["in_service"]]
+        order: Integers = np.argsort(island[self.buses.reference])[island]
+        return order
+
+    def at_buses(self, at: Integers, values: Floats) -> Floats:
+        """Sum the values of elements into their buses."""
+        return np.bincount(at, values, len(self.buses)).astype(float, copy=False)
+
+    def _live(self, table: pd.DataFrame) -> dict[str, NDArray[Any]]:
+        live = table["in_service"].to_numpy()
+        columns = {str(name): column.to_numpy()[live] for name, column in table.items()}
+        return columns | {"id": table.index.to_numpy()[live]}
+
+    def _positions(self, buses: Integers) -> Integers:
+        return self._bus_index.get_indexer(pd.Index(buses))
+
+    def _buses(self) -> Buses:
+        bus, load = self._live(self.network.buses), self._live(self.network.loads)
+        at = self._positions(load["bus"])
+        p, q = load["p_mw"] / self.base_mva, load["q_mvar"] / self.base_mva
+        parts = p, q, p * load["p_i"], p * load["p_z"], q * load["q_i"], q * load["q_z"]
+        generators = self.network.generators
+        supplied = np.isin(bus["id"], generators["bus"][generators["in_service"]])
+        return Buses(
+            bus["id"],
+            bus["type"] == "reference",
+            (bus["type"] == "pv") & supplied,
+            bus["area"],
+            bus["vm_pu"],
+            np.radians(bus["va_deg"]),
+            bus["vm_min_pu"],
+            bus["vm_max_pu"],
+            *(np.bincount(at, part, len(bus["id"])).astype(float) for part in parts),
+        )
+
+    def _generators(self) -> Generators:
+        c = self._live(self.network.generators)
+        return Generators(
+            id=c["id"],
+            bus=c["bus"],
+            at=self._positions(c["bus"]),
+            unit=c["kind"] == "unit",
+            p=c["p_mw"] / self.base_mva,
+            q=c["q_mvar"] / self.base_mva,
+            vm_set=c["vm_set_pu"],
+            p_min=c["p_min_mw"] / self.base_mva,
+            p_max=c["p_max_mw"] / self.base_mva,
+            q_min=c["q_min_mvar"] / self.base_mva,
+            q_max=c["q_max_mvar"] / self.base_mva,
+            cost=c["cost"],
+            reactive_cost=c["reactive_cost"],
+        )
+
+    def _branches(self) -> Branches:
+        c = self._live(self.network.branches)
+        impedance = c["r_pu"] + 1j * c["x_pu"]
+        admittance = 1 / np.where(impedance == 0, 1j * SWITCH_REACTANCE, impedance)
+        return Branches(
+            id=c["id"],
+            from_bus=c["from_bus"],
+            to_bus=c["to_bus"],
+            start=self._positions(c["from_bus"]),
+            end=self._positions(c["to_bus"]),
+            g=admittance.real,
+            b=admittance.imag,
+            charging=c["b_pu"] / 2,
+            tap=c["tap"],
+            tap_min=c["tap_min"],
+            tap_max=c["tap_max"],
+            shift=np.radians(c["shift_deg"]),
+            shift_min=np.radians(c["shift_min_deg"]),
+            shift_max=np.radians(c["shift_max_deg"]),
+            rating=c["rating_mva"] / self.base_mva,
+            angle_min=np.radians(c["angle_min_deg"]),
+            angle_max=np.radians(c["angle_max_deg"]),
+        )
+
+    def _shunts(self) -> Shunts:
+        c = self._live(self.network.shunts)
+        return Shunts(
+            id=c["id"],
+            bus=c["bus"],
+            at=self._positions(c["bus"]),
+            g=c["g_mw"] / self.base_mva,
+            b=c["b_mvar"] / self.base_mva,
+            b_min=c["b_min_mvar"] / self.base_mva,
+            b_max=c["b_max_mvar"] / self.base_mva,
+        )

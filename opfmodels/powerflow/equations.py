@@ -1,0 +1,78 @@
+"""The power-flow equations of a grid with its controls held."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.sparse import coo_array, csc_array, csr_array
+from scipy.sparse.linalg import SuperLU, splu
+
+from opfmodels.grid import Flags, Floats, Grid, State
+
+Complexes = NDArray[np.complex128]
+
+
+def admittance_matrix(
+    grid: Grid, series: Complexes, charging: Floats, ratio: Complexes, shunt: Complexes
+) -> csr_array:
+    start, end, at = grid.branches.start, grid.branches.end, grid.shunts.at
+    own = series + 1j * charging
+    entries = [own / np.abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own, shunt]
+    rows, columns = np.r_[start, start, end, end, at], np.r_[start, end, start, end, at]
+    return coo_array((np.concatenate(entries), (rows, columns)), (len(grid.buses),) * 2).tocsr()
+
+
+def factorised(matrix: csr_array | csc_array) -> SuperLU:
+    """Raises RuntimeError if the matrix is singular."""
+    # A network's matrices are symmetric in pattern and nearly dominant on the diagonal.
+    return splu(
+        csc_array(matrix),
+        permc_spec="MMD_AT_PLUS_A",
+        diag_pivot_thresh=0.001,
+        options={"SymmetricMode": True},
+    )
+
+
+@dataclass(frozen=True)
+class Equations:
+    grid: Grid
+    state: State  # gives the controls, the load factors, and generation where it is held
+    admittance: csr_array
+    generation: Complexes  # by bus
+    regulated: Flags  # buses that hold their voltage magnitude
+
+    @classmethod
+    def of(cls, grid: Grid, state: State) -> Equations:
+        branches, units = grid.branches, grid.generators
+        admittance = admittance_matrix(
+            grid,
+            branches.g + 1j * branches.b,
+            branches.charging,
+            state.tap * np.exp(1j * state.shift),
+            grid.shunts.g + 1j * state.shunt,
+        )
+        generation = grid.at_buses(units.at, state.pg) + 1j * grid.at_buses(units.at, state.qg)
+        return cls(grid, state, admittance, generation, grid.buses.pv | grid.buses.reference)
+
+    @property
+    def unknown_angles(self) -> NDArray[np.intp]:
+        return np.flatnonzero(~self.grid.buses.reference)
+
+    @property
+    def unknown_magnitudes(self) -> NDArray[np.intp]:
+        return np.flatnonzero(~self.regulated)
+
+    def demand(self, vm: Floats) -> Complexes:
+        return self.state.load_factor * self.grid.buses.demand(vm) + self.state.extra_load
+
+    def mismatch(self, vm: Floats, va: Floats) -> Complexes:
+        """What each bus sends out and consumes, less its scheduled generation."""
+        voltage = vm * np.exp(1j * va)
+        return voltage * (self.admittance @ voltage).conj() + self.demand(vm) - self.generation
+
+    def residual(self, vm: Floats, va: Floats) -> Floats:
+        """The mismatches that must vanish: P where the angle is free, then Q where |V| is."""
+        mismatch = self.mismatch(vm, va)
+        return np.append(mismatch.real[self.unknown_angles], mismatch.imag[self.unknown_magnitudes])

@@ -1,0 +1,35 @@
+"""Minimum losses."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import pyomo.core as pyo
+
+from opfmodels.formulations.base import Expression, Model
+from opfmodels.grid import Grid
+from opfmodels.problems.base import Problem, in_areas
+
+
+@dataclass(frozen=True, kw_only=True)
+class MinLosses(Problem):
+    """The least active losses in all branches, or in those with both ends inside `areas`."""
+
+    areas: Sequence[int] = ()
+
+    name = "losses"
+    unit = "MW"
+    redispatch = False
+
+    def objective(self, model: Model) -> Expression:
+        losses = (model.p_from[k] + model.p_to[k] for k in self._counted(model.grid))
+        return model.grid.base_mva * pyo.quicksum(losses)
+
+    def worth_of_power(self, grid: Grid) -> float:
+        return grid.base_mva
+
+    def _counted(self, grid: Grid) -> list[int]:
+        branches = grid.branches
+        if not self.areas:
+            return list(branches.rows)
+        inside = in_areas(grid, self.areas)
+        return list(branches.id[inside[branches.start] & inside[branches.end]].tolist())

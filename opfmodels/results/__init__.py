@@ -1,0 +1,1 @@
+"""What a solve or a power flow gives back, and the checks behind it."""

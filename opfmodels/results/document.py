@@ -1,0 +1,80 @@
+"""The result document: a `Result` as strict JSON, and back."""
+
+import json
+import math
+import os
+from dataclasses import fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from custom_ipm.solution import Iteration
+from opfmodels.results import moves, verification
+from parsers import InputError
+from parsers.text import decode, read_bytes
+
+FORMAT_VERSION = 1
+
+_VALUES = (
+    *("status", "objective", "objective_unit", "iterations", "losses_mw", "max_violation_pu"),
+    *("case", "problem", "formulation", "solver", "seconds", "notes"),
+)
+_INDEX_OF = {"buses": "bus", "generators": "generator", "branches": "branch", "shunts": "shunt"}
+_COLUMNS_IF_EMPTY = {
+    "moves": moves.COLUMNS,
+    "violations": verification.COLUMNS,
+    "binding": verification.COLUMNS,
+    "history": [field.name for field in fields(Iteration)],
+}
+
+
+def to_document(result: Any) -> dict[str, Any]:
+    values = {name: _strict(getattr(result, name)) for name in _VALUES}
+    tables = {name: records(getattr(result, name)) for name in (*_INDEX_OF, *_COLUMNS_IF_EMPTY)}
+    return {"format_version": FORMAT_VERSION, **values, **tables}
+
+
+def records(table: pd.DataFrame) -> list[dict[str, Any]]:
+    """Rows as dictionaries, with a named index as their first field and None for NaN."""
+    columns = {table.index.name: table.index.tolist()} if table.index.name else {}
+    for name, column in table.items():
+        values = column.to_numpy()
+        if values.dtype.kind == "f":
+            columns[name] = np.where(np.isfinite(values), values, np.array(None)).tolist()
+        else:
+            columns[name] = [_strict(value) for value in values.tolist()]
+    names = list(map(str, columns))
+    return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def load(source: str | os.PathLike[str]) -> dict[str, Any]:
+    """The fields of a `Result`."""
+    is_text = isinstance(source, str) and source.lstrip().startswith("{")
+    file = None if is_text else os.fspath(source)
+    try:
+        document = json.loads(decode(read_bytes(Path(file))) if file else str(source))
+        if document["format_version"] > FORMAT_VERSION:
+            reason = f"It has format {document['format_version']}. Upgrade opfmodels to read it."
+            raise InputError(reason, file=file)
+        values = {name: document[name] for name in _VALUES}
+        return values | {
+            name: _table(name, document[name]) for name in (*_INDEX_OF, *_COLUMNS_IF_EMPTY)
+        }
+    except json.JSONDecodeError as error:
+        raise InputError(f"It is not JSON: {error.msg}.", file=file, line=error.lineno) from None
+    except (KeyError, TypeError) as error:
+        raise InputError(f"It is not a whole result document ({error!r}).", file=file) from None
+
+
+def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
+    if not rows:
+        return pd.DataFrame(columns=_COLUMNS_IF_EMPTY.get(name, []))
+    table = pd.DataFrame(rows)
+    table = table.astype(dict.fromkeys(table.columns[table.isna().all()], float))
+    return table.set_index(_INDEX_OF[name]) if name in _INDEX_OF else table
+
+
+def _strict(value: Any) -> Any:
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,0 +1,54 @@
+"""The controls that an operating point has changed from the file's settings."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.grid import Flags, Floats, Grid, Integers, State
+from parsers.naming import labels
+
+COLUMNS = ["kind", "element", "before", "after", "unit"]
+SMALLEST_MOVE = 1e-7  # per unit or radians
+
+
+@dataclass(frozen=True)
+class ControlKind:
+    """One kind of control: where `State` keeps it, and which elements have it."""
+
+    name: str
+    attribute: str
+    table: str
+    ids: Integers
+    present: Flags
+    unit: str
+    scale: float  # from per unit or radians
+
+
+def control_kinds(grid: Grid) -> Iterator[ControlKind]:
+    """What a power flow takes as given, and an optimisation may change."""
+    buses, units, branches, shunts = grid.buses, grid.generators, grid.branches, grid.shunts
+    base, regulated = grid.base_mva, buses.pv | buses.reference
+    dispatched = (units.p_min < units.p_max) & (np.isfinite(units.p_min) | np.isfinite(units.p_max))
+    unregulated = ~regulated[units.at] & (units.q_min < units.q_max)
+    tapped, shifted = ~np.isnan(branches.tap_min), ~np.isnan(branches.shift_min)
+    yield ControlKind("generator_voltage", "vm", "buses", buses.id, regulated, "pu", 1.0)
+    yield ControlKind("tap", "tap", "branches", branches.id, tapped, "pu", 1.0)
+    yield ControlKind("shift", "shift", "branches", branches.id, shifted, "deg", 180 / np.pi)
+    yield ControlKind("shunt", "shunt", "shunts", shunts.id, ~np.isnan(shunts.b_min), "Mvar", base)
+    yield ControlKind("generator_p", "pg", "generators", units.id, dispatched, "MW", base)
+    yield ControlKind("generator_q", "qg", "generators", units.id, unregulated, "Mvar", base)
+
+
+def moves(grid: Grid, state: State) -> pd.DataFrame:
+    stored, rows = grid.stored_state(), []
+    for kind in control_kinds(grid):
+        before: Floats = getattr(stored, kind.attribute)
+        after: Floats = getattr(state, kind.attribute)
+        moved = kind.present & (np.abs(after - before) > SMALLEST_MOVE)
+        if moved.any():
+            names = labels(grid.network, kind.table, kind.ids[moved])
+            values = ((kind.scale * side[moved]).tolist() for side in (before, after))
+            rows += [(kind.name, *row, kind.unit) for row in zip(names, *values, strict=True)]
+    return pd.DataFrame(rows, columns=COLUMNS)

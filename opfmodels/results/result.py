@@ -1,0 +1,83 @@
+"""The outcome of a solve or a power flow."""
+
+from __future__ import annotations
+
+import json
+import os
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import pandas as pd
+
+from opfmodels.results import document
+from parsers import InputError, Network
+from parsers.text import write_atomically
+
+
+@dataclass(kw_only=True, repr=False, eq=False)
+class Result:
+    """Numbers and DataFrames in engineering units. Tables have the network's own rows."""
+
+    status: str
+    objective: float | None
+    objective_unit: str
+    iterations: int
+    losses_mw: float
+    max_violation_pu: float  # by the independent check
+    case: str
+    problem: str
+    formulation: str
+    solver: str
+    seconds: dict[str, float]  # by stage: read, build, export and solve
+    notes: list[str]
+    buses: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    shunts: pd.DataFrame
+    moves: pd.DataFrame  # controls that changed
+    violations: pd.DataFrame  # limits that do not hold
+    binding: pd.DataFrame  # limits that are reached
+    history: pd.DataFrame  # one row per iteration
+
+    # These two are not part of the result document.
+    network: Network | None = None  # as studied: with the settings applied, before any move
+    variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
+
+    @property
+    def solved(self) -> bool:
+        return self.status in ("optimal", "feasible", "converged")
+
+    @cached_property
+    def base(self) -> Result:
+        """The power flow of the studied network, with no control moved."""
+        from opfmodels.flowing import flow_of_studied
+
+        return flow_of_studied(self._network())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result document."""
+        return document.to_document(self)
+
+    def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
+        """The result document as strict JSON, also written to `path` if one is given."""
+        text = json.dumps(self.to_dict(), allow_nan=False)
+        if path is not None:
+            write_atomically(path, text + "\n")
+        return text
+
+    @classmethod
+    def from_json(cls, source: str | os.PathLike[str]) -> Result:
+        """Load a result document from a file, or from its text."""
+        return cls(**document.load(source))
+
+    def _network(self) -> Network:
+        if self.network is None:
+            raise InputError("A result loaded from JSON does not hold its network. Solve again.")
+        return self.network
+
+    def __repr__(self) -> str:
+        objective = (
+            "" if self.objective is None else f", {self.objective:.7g} {self.objective_unit}"
+        )
+        return f"<Result {self.problem} of {self.case!r}: {self.status}{objective.rstrip()}>"

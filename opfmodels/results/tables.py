@@ -1,0 +1,94 @@
+"""An operating point as tables in engineering units, with a row for every row of the network."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from opfmodels.grid import Floats, Grid, State
+
+
+@dataclass(frozen=True)
+class Tables:
+    buses: pd.DataFrame
+    generators: pd.DataFrame
+    branches: pd.DataFrame
+    shunts: pd.DataFrame
+
+
+def tabulate(grid: Grid, state: State, flow_limit: str = "mva") -> Tables:
+    network, base = grid.network, grid.base_mva
+    load = base * (state.load_factor * grid.buses.demand(state.vm) + state.extra_load)
+    buses = _table(
+        network.buses,
+        ["name", "in_service", "area", "base_kv"],
+        vm_pu=(state.vm, np.nan),
+        va_deg=(np.degrees(state.va), np.nan),
+        p_load_mw=(load.real, 0),
+        q_load_mvar=(load.imag, 0),
+        shunt_g_mw=(base * grid.at_buses(grid.shunts.at, grid.shunts.g), 0),
+        shunt_b_mvar=(base * grid.at_buses(grid.shunts.at, state.shunt), 0),
+    )
+    generators = _table(
+        network.generators,
+        ["bus", "name", "kind", "in_service"],
+        p_mw=(base * state.pg, 0),
+        q_mvar=(base * state.qg, 0),
+    )
+    shunts = _table(
+        network.shunts,
+        ["bus", "name", "in_service"],
+        b_mvar=(base * state.shunt, network.shunts["b_mvar"]),
+    )
+    return Tables(buses, generators, _branches(grid, state, flow_limit), shunts)
+
+
+def branch_flows(grid: Grid, state: State) -> tuple[NDArray[np.complex128], NDArray[np.complex128]]:
+    """The complex power that enters each branch at its from end, and at its to end."""
+    branches, voltage = grid.branches, state.vm * np.exp(1j * state.va)
+    inner, far = (
+        voltage[branches.start] / state.tap / np.exp(1j * state.shift),
+        voltage[branches.end],
+    )
+    current = (branches.g + 1j * branches.b) * (inner - far)
+    return (
+        inner * (current + 1j * branches.charging * inner).conj(),
+        far * (1j * branches.charging * far - current).conj(),
+    )
+
+
+def _branches(grid: Grid, state: State, flow_limit: str) -> pd.DataFrame:
+    branches, given, base = grid.branches, grid.network.branches, grid.base_mva
+    sent, received = state.flows or branch_flows(grid, state)
+    carried = [
+        np.abs(power.real if flow_limit == "mw" else power)
+        / (state.vm[bus] if flow_limit == "current" else 1)
+        for power, bus in ((sent, branches.start), (received, branches.end))
+    ]
+    loading = (
+        100 * np.maximum(*carried) / np.where(np.isinf(branches.rating), np.nan, branches.rating)
+    )
+    return _table(
+        given,
+        ["from_bus", "to_bus", "circuit", "name", "in_service"],
+        tap=(state.tap, given["tap"]),
+        shift_deg=(np.degrees(state.shift), given["shift_deg"]),
+        p_from_mw=(base * sent.real, 0),
+        q_from_mvar=(base * sent.imag, 0),
+        p_to_mw=(base * received.real, 0),
+        q_to_mvar=(base * received.imag, 0),
+        loss_mw=(base * (sent + received).real, 0),
+        loading_percent=(loading, np.nan),
+    )
+
+
+def _table(given: pd.DataFrame, kept: list[str], **columns: tuple[Floats, Any]) -> pd.DataFrame:
+    """Each new column is (its values where in service, what stands elsewhere)."""
+    live = given["in_service"].to_numpy()
+    table: dict[str, Any] = {name: given[name] for name in kept}
+    for name, (values, otherwise) in columns.items():
+        table[name] = np.full(len(given), otherwise, dtype=float)
+        table[name][live] = values
+    return pd.DataFrame(table, index=given.index)

@@ -1,0 +1,175 @@
+"""The independent feasibility check.
+
+It sees only the network's data and the reported tables, and uses complex arithmetic of its own.
+It shares no code with the model, the solvers or the power flow.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from parsers import Network
+from parsers.naming import labels
+from parsers.schema import SWITCH_REACTANCE
+
+Floats = NDArray[np.float64]
+
+COLUMNS = ["kind", "element", "limit", "value", "unit"]
+_PER_UNIT = {"pu": 1.0, "deg": 180 / np.pi}
+
+
+@dataclass(frozen=True)
+class _Limits:
+    """One kind of limit, on every row of a table."""
+
+    kind: str
+    table: str
+    unit: str
+    limit: Floats
+    value: Floats
+    excess: Floats  # in per unit or radians; negative while the limit holds
+    has_room: NDArray[np.bool_]  # whether the quantity can move at all
+
+
+class Verification:
+    def __init__(self, network: Network, tables: Any, flow_limit: str = "mva") -> None:
+        """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
+        self._network, self._tables, self._flow_limit = network, tables, flow_limit
+        with np.errstate(all="ignore"):
+            self._flows()
+            self._balances, self._limits = list(self._balance()), list(self._all_limits())
+
+    @property
+    def max_mismatch(self) -> float:
+        return _worst(self._balances)
+
+    @property
+    def max_violation(self) -> float:
+        return _worst(self._balances + self._limits)
+
+    def violations(self, tol: float) -> pd.DataFrame:
+        """What is broken by more than `tol` per unit, the worst first."""
+        broken = [(limits, limits.excess > tol) for limits in self._balances + self._limits]
+        return self._listed(broken, worst_first=True)
+
+    def binding(self, tol: float) -> pd.DataFrame:
+        reached = [(each, each.has_room & (np.abs(each.excess) <= tol)) for each in self._limits]
+        return self._listed(reached, worst_first=False)
+
+    def _flows(self) -> None:
+        data, reported, buses = self._network.branches, self._tables.branches, self._tables.buses
+        self._voltage = _column(buses, "vm_pu") * np.exp(1j * np.radians(_column(buses, "va_deg")))
+        self._ends = [buses.index.get_indexer(data[end]) for end in ("from_bus", "to_bus")]
+        v_from, v_to = (self._voltage[end] for end in self._ends)
+        impedance = _column(data, "r_pu") + 1j * _column(data, "x_pu")
+        series = 1 / np.where(impedance == 0, 1j * SWITCH_REACTANCE, impedance)
+        own = series + 0.5j * _column(data, "b_pu")
+        ratio = _column(reported, "tap") * np.exp(1j * np.radians(_column(reported, "shift_deg")))
+        i_from = own / np.abs(ratio) ** 2 * v_from - series / ratio.conj() * v_to
+        i_to = own * v_to - series / ratio * v_from
+        closed = data["in_service"].to_numpy()
+        self._powers = [
+            np.where(closed, self._network.base_mva * v * i.conj(), 0)
+            for v, i in ((v_from, i_from), (v_to, i_to))
+        ]
+
+    def _balance(self) -> Iterator[_Limits]:
+        buses, units, branches = self._tables.buses, self._tables.generators, self._tables.branches
+        shunt = _column(buses, "shunt_g_mw") - 1j * _column(buses, "shunt_b_mvar")
+        load = _column(buses, "p_load_mw") + 1j * _column(buses, "q_load_mvar")
+        shortfall = load + shunt * np.abs(self._voltage) ** 2
+        output = _column(units, "p_mw") + 1j * _column(units, "q_mvar")
+        np.subtract.at(shortfall, buses.index.get_indexer(units["bus"]), output)
+        for side, end, power in zip(("from", "to"), self._ends, self._powers, strict=True):
+            np.add.at(shortfall, end, power)
+            stated = _column(branches, f"p_{side}_mw") + 1j * _column(branches, f"q_{side}_mvar")
+            yield self._zero(f"{side}_flow_error", "branches", "MVA", np.abs(stated - power))
+        yield self._zero("p_balance", "buses", "MW", shortfall.real)
+        yield self._zero("q_balance", "buses", "Mvar", shortfall.imag)
+
+    def _all_limits(self) -> Iterator[_Limits]:
+        for kind, table, unit, column, low, high in (
+            ("voltage", "buses", "pu", "vm_pu", "vm_min_pu", "vm_max_pu"),
+            ("generator_p", "generators", "MW", "p_mw", "p_min_mw", "p_max_mw"),
+            ("generator_q", "generators", "Mvar", "q_mvar", "q_min_mvar", "q_max_mvar"),
+            ("tap", "branches", "pu", "tap", "tap_min", "tap_max"),
+            ("shift", "branches", "deg", "shift_deg", "shift_min_deg", "shift_max_deg"),
+            ("shunt", "shunts", "Mvar", "b_mvar", "b_min_mvar", "b_max_mvar"),
+        ):
+            data, value = (
+                getattr(self._network, table),
+                _column(getattr(self._tables, table), column),
+            )
+            held = value if kind == "generator_p" else _column(data, column)  # if it has no range
+            lower, upper = (_column(data, end) for end in (low, high))
+            lower, upper = (np.where(np.isnan(end), held, end) for end in (lower, upper))
+            yield from self._between(kind, table, unit, lower, value, upper)
+
+        data, angle = self._network.branches, _column(self._tables.buses, "va_deg")
+        across = angle[self._ends[0]] - angle[self._ends[1]]
+        lower, upper = _column(data, "angle_min_deg"), _column(data, "angle_max_deg")
+        yield from self._between("angle", "branches", "deg", lower, across, upper)
+
+        carried = [
+            np.abs(power.real if self._flow_limit == "mw" else power)
+            / (np.abs(self._voltage[end]) if self._flow_limit == "current" else 1)
+            for power, end in zip(self._powers, self._ends, strict=True)
+        ]
+        unit, rating, most = (
+            "MW" if self._flow_limit == "mw" else "MVA",
+            _column(data, "rating_mva"),
+            np.maximum(*carried),
+        )
+        yield self._made("flow", "branches", unit, rating, most, most - rating, rating > 0)
+
+    def _between(
+        self, kind: str, table: str, unit: str, lower: Floats, value: Floats, upper: Floats
+    ) -> Iterator[_Limits]:
+        yield self._made(f"{kind}_min", table, unit, lower, value, lower - value, lower < upper)
+        yield self._made(f"{kind}_max", table, unit, upper, value, value - upper, lower < upper)
+
+    def _zero(self, kind: str, table: str, unit: str, value: Floats) -> _Limits:
+        zero = np.zeros(len(value))
+        return self._made(kind, table, unit, zero, value, np.abs(value), zero > 0)
+
+    def _made(
+        self,
+        kind: str,
+        table: str,
+        unit: str,
+        limit: Floats,
+        value: Floats,
+        excess: Floats,
+        has_room: Any,
+    ) -> _Limits:
+        live = getattr(self._network, table)["in_service"].to_numpy()
+        per_unit = excess / _PER_UNIT.get(unit, self._network.base_mva)
+        excess = np.where(live, np.where(np.isnan(per_unit), np.inf, per_unit), -np.inf)
+        return _Limits(kind, table, unit, limit, value, excess, has_room)
+
+    def _listed(self, chosen: list[tuple[_Limits, Any]], *, worst_first: bool) -> pd.DataFrame:
+        rows = []
+        for each, mask in chosen:
+            if mask.any():
+                index = getattr(self._network, each.table).index[mask]
+                names = labels(self._network, each.table, index)
+                figures = (part[mask].tolist() for part in (each.excess, each.limit, each.value))
+                rows += [
+                    (excess, each.kind, name, limit, value, each.unit)
+                    for name, excess, limit, value in zip(names, *figures, strict=True)
+                ]
+        if worst_first:
+            rows.sort(key=lambda row: -row[0])
+        return pd.DataFrame([row[1:] for row in rows], columns=COLUMNS)
+
+
+def _column(table: pd.DataFrame, name: str) -> Floats:
+    return table[name].to_numpy(dtype=float)
+
+
+def _worst(limits: list[_Limits]) -> float:
+    return float(max(each.excess.max(initial=0.0) for each in limits))

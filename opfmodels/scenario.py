@@ -1,0 +1,101 @@
+"""The network as it is to be studied: the user's own, with the settings applied to a copy."""
+
+import copy
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.settings import Settings
+from parsers import InputError, Network
+from parsers.errors import listing
+from parsers.naming import labels
+from parsers.schema import SWITCH_REACTANCE
+from parsers.topology import energise
+
+_RANGES = {
+    "buses": [("vm_min_pu", "vm_max_pu")],
+    "generators": [("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")],
+    "branches": [
+        ("tap_min", "tap_max"),
+        ("shift_min_deg", "shift_max_deg"),
+        ("angle_min_deg", "angle_max_deg"),
+    ],
+    "shunts": [("b_min_mvar", "b_max_mvar")],
+}
+
+
+def studied(network: Network, settings: Settings) -> Network:
+    network = network.replace()  # its tables may have been edited in place
+    if settings.load_scale != 1:
+        network = network.scale_loads(settings.load_scale)
+    if settings.zip:
+        z, i, _ = settings.zip
+        network.loads = network.loads.assign(p_z=z, p_i=i, q_z=z, q_i=i)
+    if settings.voltage:
+        low, high = settings.voltage
+        network.buses = network.buses.assign(vm_min_pu=low, vm_max_pu=high)
+    if settings.taps:
+        _free_taps(network, *settings.taps)
+    if settings.shunts:
+        _free_shunts(network)
+    if settings.outages:
+        network = network.without(branch=settings.outages)
+    network = energise(network)
+    _note_switches(network)
+    return network
+
+
+def with_dispatch(network: Network, *, redispatch: bool) -> Network:
+    """The same network, with each generator's P range replaced by the one that is enforced."""
+    units = network.generators
+    held = units["p_min_mw"].isna() | (not redispatch)
+    at_reference = units["bus"].isin(network.buses.index[network.buses["type"] == "reference"])
+    freedom = np.where(at_reference & (units["kind"] == "unit"), np.inf, 0)
+    enforced = copy.copy(network)
+    enforced.generators = units.assign(
+        p_min_mw=units["p_min_mw"].mask(held, units["p_mw"] - freedom),
+        p_max_mw=units["p_max_mw"].mask(held, units["p_mw"] + freedom),
+    )
+    return enforced
+
+
+def check_ranges(network: Network) -> None:
+    """No operating point can lie between crossed limits, so they are a mistake in the data."""
+    for table, ranges in _RANGES.items():
+        frame: pd.DataFrame = getattr(network, table)
+        for low, high in ranges:
+            lower, upper = frame[low].to_numpy(), frame[high].to_numpy()
+            empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
+            for row in np.flatnonzero(empty & frame["in_service"].to_numpy())[:1]:
+                [name] = labels(network, table, [frame.index[row]])
+                raise InputError(
+                    f"The limits of {frame.index.name} {name} leave no room: {low} is "
+                    f"{lower[row]:g} and {high} is {upper[row]:g}. Correct one of them."
+                )
+
+
+def _free_taps(network: Network, low: float, high: float) -> None:
+    branches = network.branches
+    freed = branches["tap_min"].isna() & (branches["tap"] != 1)
+    branches.loc[freed, ["tap_min", "tap_max"]] = low, high
+    if not freed.any():
+        network.notes += ("`taps` adds no control: no fixed transformer has a ratio other than 1.",)
+
+
+def _free_shunts(network: Network) -> None:
+    shunts = network.shunts
+    freed = shunts["b_min_mvar"].isna() & (shunts["branch"] < 0) & (shunts["b_mvar"] != 0)
+    shunts.loc[freed, "b_min_mvar"] = shunts["b_mvar"].clip(upper=0)
+    shunts.loc[freed, "b_max_mvar"] = shunts["b_mvar"].clip(lower=0)
+    if not freed.any():
+        network.notes += ("`shunts` adds no control: there is no fixed bus shunt.",)
+
+
+def _note_switches(network: Network) -> None:
+    branches = network.branches
+    shorted = branches["in_service"] & (branches["r_pu"] == 0) & (branches["x_pu"] == 0)
+    if shorted.any():
+        network.notes += (
+            f"Branch {listing(labels(network, 'branches', branches.index[shorted]))} has no "
+            f"impedance, and is treated as a closed switch with x = {SWITCH_REACTANCE:g} pu.",
+        )

@@ -1,0 +1,128 @@
+"""A built model → NLP → solution → `Result`."""
+
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+
+import custom_ipm
+from custom_ipm import Guess, Solution, Status
+from custom_ipm.directions import DirectionRule
+from custom_ipm.export.model import PyomoNLP
+from custom_ipm.ipopt import IpoptMissingError
+from custom_ipm.options import OptionError
+from custom_ipm.solution import Observer
+from opfmodels.formulations.base import Model
+from opfmodels.grid import Grid
+from opfmodels.readback import holding, state_of, variables_of
+from opfmodels.results.assembly import assemble
+from opfmodels.results.remarks import remarks
+from opfmodels.results.result import Result
+from opfmodels.settings import Settings
+from parsers import InputError
+
+# The result document has no words of its own for these.
+_RESTATED = {
+    Status.UNBOUNDED: ("numerical_failure", "The objective is unbounded: some limit is missing."),
+    Status.INTERRUPTED: ("time_limit", "The solve was interrupted."),
+}
+
+
+class Stopwatch(dict[str, float]):
+    """Seconds by stage."""
+
+    def __init__(self) -> None:
+        super().__init__(read=0.0, build=0.0, export=0.0, solve=0.0)
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        began = time.perf_counter()
+        try:
+            yield
+        finally:
+            self[name] += time.perf_counter() - began
+
+
+def run_solver(
+    model: Model,
+    nlp: PyomoNLP,
+    settings: Settings,
+    observer: Observer | None = None,
+    method: DirectionRule | None = None,
+) -> Solution:
+    worth = model.problem.worth_of_power(model.grid)
+    limits = {
+        k: v
+        for k, v in settings.given("tol", "max_iterations", "time_limit").items()
+        if v is not None
+    }
+    options: dict[str, Any] = {"objective_scale": 1 / worth, **limits, **settings.options}
+    if settings.solver != "ipopt" or settings.preset != "robust":
+        options["preset"] = settings.preset
+    try:
+        return custom_ipm.solve(
+            nlp,
+            method or settings.solver,
+            guess=Guess(nlp.x0, _prices(model, nlp, settings) * worth),
+            observer=observer and (lambda iteration: observer(iteration.signed(nlp.sense))),
+            **options,
+        )
+    except (OptionError, IpoptMissingError) as error:
+        raise InputError(str(error)) from None
+
+
+def _prices(model: Model, nlp: PyomoNLP, settings: Settings) -> Any:
+    """First multipliers: where power has a price, a unit one on each active balance."""
+    if not (model.problem.prices_power or settings.preset == "textbook"):
+        return np.zeros(len(nlp.rows))
+    balances = {id(row) for row in model.p_balance.values()}
+    return np.array([id(row) in balances for row in nlp.rows], dtype=float)
+
+
+def result_of(
+    model: Model,
+    grid: Grid,
+    nlp: PyomoNLP,
+    solution: Solution,
+    settings: Settings,
+    seconds: Stopwatch,
+) -> Result:
+    """`grid` has the limits that the answer is checked against."""
+    with holding(nlp.variables, solution.x):
+        state, variables = state_of(model), variables_of(model)
+    status, *notes = _RESTATED.get(solution.status, (solution.status.value,))
+    tolerance = feasibility_tolerance(settings)
+    result = assemble(
+        model.network,
+        grid,
+        state,
+        tolerance=tolerance,
+        flow_limit=model.flow_limit,
+        history=[iteration.signed(nlp.sense) for iteration in solution.history],
+        status=status,
+        objective=nlp.sense * solution.objective + 0.0,
+        objective_unit=model.problem.unit,
+        iterations=solution.iterations,
+        problem=model.problem.name,
+        formulation=model.formulation.name,
+        solver=settings.solver,
+        seconds=dict(seconds),
+        notes=[*model.network.notes, *solution.notes, *notes],
+        variables=variables,
+    )
+    if result.status == "optimal" and not result.max_violation_pu <= tolerance:
+        result.status = "numerical_failure"
+        result.notes.append(
+            "The solver converged, but its point fails the independent feasibility check by "
+            f"{result.max_violation_pu:.1e} pu. See `violations`."
+        )
+    result.notes += remarks(result, grid)
+    return result
+
+
+def feasibility_tolerance(settings: Settings) -> float:
+    """What the independent check allows, in per unit. Limits on squares lose a little accuracy."""
+    default = custom_ipm.Options.of(settings.preset).tol
+    return max(2 * settings.options.get("tol", settings.tol or default), 1e-5)

@@ -1,0 +1,96 @@
+"""Starting points for the optimisation."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+import qdldl
+from scipy.sparse import csr_array, diags_array
+
+from opfmodels.grid import Floats, Grid, State
+from opfmodels.powerflow import solve_flow
+
+PULL = 1.0  # towards mid-range of a voltage that may vary by 0.1 pu, as an admittance in pu
+
+
+def no_load(grid: Grid) -> State:
+    """Voltages that drive as little current as possible through the branches.
+
+    A flat start puts huge flows through phase shifters, off-nominal taps and tiny impedances.
+    This one costs two sparse Laplacian systems, and needs no power flow to converge.
+    """
+    middle, buses, branches = midpoint(grid), grid.buses, grid.branches
+    tap = np.fmin(np.fmax(branches.tap, branches.tap_min), branches.tap_max)
+    shift = np.fmin(np.fmax(branches.shift, branches.shift_min), branches.shift_max)
+    strength = np.hypot(branches.g, branches.b)
+    anchor = 1e6 * strength.max(initial=1) * buses.reference
+    va = _smoothest(grid, strength, shift, anchor, buses.va)
+    pull = PULL * (0.1 / np.clip(buses.vm_max - buses.vm_min, 1e-4, 1)) ** 2
+    vm = np.exp(_smoothest(grid, strength, np.log(tap), pull, np.log(middle.vm)))
+    return replace(middle, vm=vm, va=va, tap=tap, shift=shift, pg=_balanced_dispatch(grid))
+
+
+def midpoint(grid: Grid) -> State:
+    """Every variable in the middle of its range, and all angles equal to their reference's."""
+    stored, units, branches = grid.stored_state(), grid.generators, grid.branches
+    return State(
+        vm=np.maximum(_middle(grid.buses.vm_min, grid.buses.vm_max, np.ones(len(grid.buses))), 0.1),
+        va=grid.buses.va[grid.buses.reference][grid.reference_of_bus],
+        pg=_middle(units.p_min, units.p_max, stored.pg),
+        qg=_middle(units.q_min, units.q_max, np.zeros(len(units))),
+        tap=_middle(branches.tap_min, branches.tap_max, stored.tap),
+        shift=_middle(branches.shift_min, branches.shift_max, stored.shift),
+        shunt=_middle(grid.shunts.b_min, grid.shunts.b_max, stored.shunt),
+    )
+
+
+def flat(grid: Grid) -> State:
+    """1 pu and equal angles, with the controls as the file has them."""
+    return replace(grid.stored_state(), vm=np.ones(len(grid.buses)), va=midpoint(grid).va)
+
+
+def power_flow(grid: Grid) -> State | None:
+    """The base case, if Newton's method converges."""
+    outcome = solve_flow(grid)
+    return outcome.state if outcome.converged else None
+
+
+STARTS: dict[str, Callable[[Grid], State | None]] = {
+    "no-load": no_load,
+    "flow": power_flow,
+    "midpoint": midpoint,
+    "flat": flat,
+    "stored": Grid.stored_state,
+}
+
+
+def _middle(lower: Floats, upper: Floats, otherwise: Floats) -> Floats:
+    ranged = np.isfinite(lower) & np.isfinite(upper)
+    middle = np.fmin(np.fmax(otherwise, lower), upper)
+    middle[ranged] = (lower[ranged] + upper[ranged]) / 2
+    return middle
+
+
+def _balanced_dispatch(grid: Grid) -> Floats:
+    """Every unit at the same share of its range, so that together they meet the load."""
+    units, load = grid.generators, grid.buses.pd.sum()
+    scheduled = _middle(units.p_min, units.p_max, units.p)
+    ranged = np.isfinite(units.p_min) & np.isfinite(units.p_max)
+    lowest, room = (
+        np.where(ranged, units.p_min, scheduled),
+        np.where(ranged, units.p_max - units.p_min, 0),
+    )
+    share = (load - lowest.sum()) / room.sum() if room.any() else 0.0
+    return lowest + np.clip(share, 0.1, 0.9) * room
+
+
+def _smoothest(grid: Grid, weight: Floats, drop: Floats, pull: Floats, target: Floats) -> Floats:
+    """The u that minimises Σ weight·(u_from - u_to - drop)² + Σ pull·(u - target)²."""
+    count, branches = len(grid.branches), grid.branches
+    ends = np.column_stack([branches.start, branches.end]).ravel()
+    incidence = csr_array(
+        (np.tile([1.0, -1.0], count), ends, 2 * np.arange(count + 1)), (count, len(grid.buses))
+    )
+    laplacian = incidence.T @ diags_array(weight) @ incidence + diags_array(pull)
+    solution: Floats = qdldl.Solver(laplacian).solve(incidence.T @ (weight * drop) + pull * target)
+    return solution
