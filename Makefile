@@ -4,13 +4,19 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
 
-.PHONY: demo test lint format clean
+.PHONY: demo test test-pandapower lint format clean
 
 demo: $(VENV)/.base
 	$(BIN)/opfmodels solve example
 
 test: $(VENV)/.test
 	$(BIN)/python -m pytest -n auto
+
+# pandapower needs pandas 2, so it gets an environment of its own, where the readers' tests run too.
+test-pandapower:
+	$(PYTHON) -m venv $(VENV)-pandapower
+	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check -e . pandapower==3.5.6 pytest hypothesis
+	$(VENV)-pandapower/bin/python -m pytest tests/files/test_pandapower.py tests/files/test_network.py tests/models/test_results.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -23,7 +29,7 @@ format: $(VENV)/.dev
 	$(BIN)/ruff format .
 
 clean:
-	rm -rf $(VENV) build dist .*_cache .hypothesis
+	rm -rf $(VENV) $(VENV)-pandapower build dist .*_cache .hypothesis
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "opfmodels needs Python 3.11 or later. Try: make PYTHON=python3.11")'

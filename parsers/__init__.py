@@ -5,5 +5,6 @@ from parsers.errors import InputError
 from parsers.network import Network
 from parsers.reading import read
 from parsers.topology import islands
+from parsers.writing import write
 
-__all__ = ["InputError", "Network", "Piecewise", "Polynomial", "islands", "read"]
+__all__ = ["InputError", "Network", "Piecewise", "Polynomial", "islands", "read", "write"]

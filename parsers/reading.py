@@ -2,32 +2,47 @@
 
 import os
 import re
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from pathlib import Path
+from typing import Any
 
 from parsers.cases import locate
 from parsers.cdf.reader import read_cdf
 from parsers.errors import InputError
+from parsers.matpower.arrays import read_dictionary, read_mat
 from parsers.matpower.reader import read_script
 from parsers.network import Network
+from parsers.pandapower_net import read_pandapower
+from parsers.psse.reader import read_raw
 from parsers.pwf.reader import read_pwf
 from parsers.text import decode, read_bytes
+
+Source = str | os.PathLike[str] | Mapping[str, Any] | Network
 
 _SIGNATURE = re.compile(  # the first line that only one format would have
     r"""^(?: (?P<cdf>      [ \t]*+ BUS\ DATA\ FOLLOWS )
            | (?P<matpower> [ \t]*+ (?: function\b | \w++\.(?:baseMVA|bus|version) [ \t]*+ = ) )
-           | (?P<pwf>      (?:TITU|DBAR|DLIN|DCTE|DOPC)\b ) )""",
+           | (?P<pwf>      (?:TITU|DBAR|DLIN|DCTE|DOPC)\b )
+           | (?P<raw>      @! | \A\s*+ ,,
+                         | \A\s*+ [01] [ \t,]++ [\d.]++ [ \t]*+ (?: [,/\n] | \d\d\b ) ) )""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
 _READERS: dict[str | None, Callable[[str], Network]] = {
     "cdf": read_cdf,
     "matpower": read_script,
     "pwf": read_pwf,
+    "raw": read_raw,
 }
 
 
-def read(case: str | os.PathLike[str]) -> Network:
-    """Read a network file, or a case by name such as "example" or "case118"."""
+def read(case: Source) -> Network:
+    """Read a file, a case by name such as "example", a PYPOWER dictionary or a pandapower net."""
+    if isinstance(case, Network):
+        return case
+    if isinstance(case, Mapping):
+        return read_pandapower(case) if "ext_grid" in case else read_dictionary(case)
+    if not isinstance(case, str | os.PathLike):
+        raise InputError(f"A network cannot be read from a {type(case).__name__}. Give a path.")
     path = locate(os.fspath(case))
     try:
         network = _read_file(path)
@@ -39,9 +54,12 @@ def read(case: str | os.PathLike[str]) -> Network:
 
 
 def _read_file(path: Path) -> Network:
-    text = decode(read_bytes(path))
+    data = read_bytes(path)
+    if data.startswith(b"MATLAB "):
+        return read_mat(data)
+    text = decode(data)
     if not text.strip():
         raise InputError("The file is empty.")
     if found := _SIGNATURE.search(text):
         return _READERS[found.lastgroup](text)
-    raise InputError("This is not a MATPOWER, IEEE CDF or ANAREDE PWF file.")
+    raise InputError("This is not a MATPOWER, IEEE CDF, ANAREDE PWF or PSS/E RAW file.")

@@ -163,6 +163,17 @@ TABLES = {
     ),
 }
 
+# Each pair of limits: its table, the column that it bounds (if one does), and its own columns.
+LIMITS = [
+    ("buses", "vm_pu", "vm_min_pu", "vm_max_pu"),
+    ("generators", "p_mw", "p_min_mw", "p_max_mw"),
+    ("generators", "q_mvar", "q_min_mvar", "q_max_mvar"),
+    ("branches", "tap", "tap_min", "tap_max"),
+    ("branches", "shift_deg", "shift_min_deg", "shift_max_deg"),
+    ("branches", None, "angle_min_deg", "angle_max_deg"),
+    ("shunts", "b_mvar", "b_min_mvar", "b_max_mvar"),
+]
+
 # The two ends of a range are given together or not at all.
 RANGES = {
     "generators": [("p_min_mw", "p_max_mw")],

@@ -49,7 +49,10 @@ def energise(network: Network) -> Network:
             "No part of the network is energised: no island has both a generator in service "
             "and something to supply."
         )
-    ranked = candidates.sort_values(["declared", "regulating", "size"], ascending=False)
+    # The file's first reference if it has one, and otherwise the largest regulating unit.
+    first = -buses.index.get_indexer(pd.Index(candidates["bus"]))
+    ranked = candidates.assign(size=candidates["size"].mask(candidates["declared"], first))
+    ranked = ranked.sort_values(["declared", "regulating", "size"], ascending=False)
     chosen = ranked.drop_duplicates("island")
 
     buses["in_service"] = island.isin(chosen["island"])

@@ -8,6 +8,7 @@ DCLINE += ["LOSS0", "LOSS1"]
 SWITCH = "F_BUS T_BUS PSW QSW STATE THERMAL_RATING STATUS".split()  # PowerModels' extension
 
 COLUMNS = {"bus": BUS, "gen": GEN, "branch": BRANCH, "dcline": DCLINE, "switch": SWITCH}
+MATRICES = {*COLUMNS, "gencost"}
 
 BUS_TYPES = {0: "pq", 1: "pq", 2: "pv", 3: "reference", 4: "pq"}
 ISOLATED = 4

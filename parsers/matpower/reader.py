@@ -138,6 +138,8 @@ def _generators(draft: Draft, fields: Mapping[str, Any]) -> None:
     with np.errstate(all="ignore"):
         received = link["PF"] - link["LOSS0"] - link["LOSS1"] * link["PF"]
     ends = [_converters(link, "F", -link["PF"]), _converters(link, "T", received)]
+    for end in ends:  # where a unit shares the bus, its set-point holds
+        end["vm_set_pu"][np.isin(end["bus"], gen["GEN_BUS"][units["in_service"]])] = np.nan
     draft.set("generators", gen.lines + link.lines * 2, _stacked(units, *ends))
     if (on := link["BR_STATUS"] > 0).any():
         draft.notes.append(f"DC lines ({on.sum()}) are held at their scheduled power.")

@@ -25,7 +25,6 @@ _COLUMNS = r"([\w.]++) ?\( ?: ?, ?(\[[^\]]*+\]|\w++) ?\)"
 _SCALING = re.compile(rf"{_COLUMNS} ?= ?{_COLUMNS} ?(\.?[*/].+)")
 _HARMLESS = re.compile(r"clc|format\b.*|(disp|fprintf|warning) ?\((?:" + STRING + r")\)")
 _OPENS_BLOCK = re.compile(r"(if|for|while|switch|try)\b")
-_NUMERIC = {"bus", "gen", "branch", "gencost", "dcline", "switch"}
 
 
 @dataclass(frozen=True)
@@ -91,7 +90,7 @@ class _Script:
         name = statement.text
         if statement.bracket == "{":
             self.names[name] = first_strings(statement.body)
-        elif name.removeprefix(self.prefix) in _NUMERIC:
+        elif name.removeprefix(self.prefix) in layout.MATRICES:
             self.names[name] = matrix(name, statement.body, statement.line, self.names)
         else:
             self.names[name] = statement.body.split()  # only whether it is empty matters

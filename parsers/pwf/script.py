@@ -23,7 +23,6 @@ class Section:
     code: str
     line: int
     lines: Lines  # without comments
-    ruler: str = ""
 
 
 def sections(text: str, *, old: bool) -> Iterator[Section]:
@@ -35,7 +34,10 @@ def sections(text: str, *, old: bool) -> Iterator[Section]:
         if code == "FIM":
             return
         if code == "TITU":
-            yield Section(code, line, [next(lines, (line, ""))])
+            title = next(lines, (line, ""))
+            yield Section(code, line, [title])
+            command = "" if title[1].strip() else code  # a blank line may have come before it
+            continue
         elif _COMMANDS.fullmatch(code):
             _check_command(code, content, line, lines, seen_data)
             yield Section(code, line, [])

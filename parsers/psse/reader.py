@@ -1,0 +1,222 @@
+"""PSS/E RAW text → `Network`."""
+
+import io
+import json
+import math
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+from parsers.draft import Draft
+from parsers.errors import InputError, listing
+from parsers.network import Network
+from parsers.psse.branches import add_branches
+from parsers.psse.framing import Frame, fields, frame
+
+Row = dict[str, Any]
+
+_TYPES = {"PV": "pv", "REF": "reference"}
+_HARMLESS = re.compile(
+    r"(ZONE|OWNER|INTER-AREA TRANSFER|MULTI-SECTION LINE) section|no transformer"
+)
+
+
+def read_raw(text: str) -> Network:
+    framed = frame(text)
+    case, diagnostics = _parse(framed)
+    draft = Draft(case["name"].strip(), case["base_mva"])
+    draft.notes += diagnostics
+    for line, bus in _numbered(case["buses"], framed.lines("BUS"), "bus"):
+        _add_bus(draft, line, bus)
+    for line, load in _numbered(case["loads"], framed.lines("LOAD"), "load"):
+        _add_load(draft, line, load)
+    for line, unit in _numbered(case["generators"], framed.lines("GENERATOR"), "generator"):
+        _add_generator(draft, line, unit)
+    _keep_stored_voltages(draft)
+    shunt_lines = framed.lines("FIXED SHUNT") + framed.lines("SWITCHED SHUNT")
+    for line, shunt in _numbered(case["shunts"], shunt_lines, "shunt"):
+        _add_shunt(draft, line, shunt)
+    two, three = framed.transformer_lines()
+    add_branches(
+        draft,
+        list(_numbered(case["branches"], framed.lines("BRANCH") + two, "branch")),
+        list(_numbered(case["transformers_3w"], three, "three-winding")),
+        case["switches"],
+    )
+    for link in case["hvdc"]:
+        _add_link(draft, link)
+    for area in {area["number"]: area for area in case["areas"]}.values():
+        name, export = area.get("name") or "", area["net_interchange"]
+        draft.add("areas", None, area=area["number"], name=name, export_mw=export)
+    return draft.network()
+
+
+def _parse(framed: Frame) -> tuple[Row, list[str]]:
+    try:
+        import powerio
+    except ImportError:
+        reason = "Reading PSS/E files needs the extra `psse`. Install it with: pip install powerio"
+        raise InputError(reason) from None
+    try:
+        module = powerio.parse(io.StringIO(framed.text), format="psse")
+        # Only the serialised form has names, circuits, load models and switched blocks.
+        case = json.loads(powerio.serialize(module).text or "", object_hook=_with_numbers)["value"][
+            "data"
+        ]
+    except (powerio.PowerIOError, ValueError) as error:
+        reason = str(error).rpartition("read error: ")[2]
+        reason = reason.replace(
+            '"" is not a finite number', "of a record is blank, and needs a value"
+        )
+        raise InputError(
+            f"{reason[:1].upper()}{reason[1:]}.", line=_line_of(reason, framed)
+        ) from None
+    messages = (finding.message for finding in module.diagnostics)
+    notes = [
+        re.sub(r"is not modeled.*", "is left out", m) for m in messages if not _HARMLESS.search(m)
+    ]
+    return case, [f"{note}." for note in notes]
+
+
+def _with_numbers(row: Row) -> Row:
+    """JSON has no infinity, so `powerio` writes one as text."""
+    for key, value in row.items():
+        if value in ("NaN", "Infinity", "-Infinity") and key not in ("name", "id"):
+            row[key] = float(value)
+    return row
+
+
+def _line_of(reason: str, framed: Frame) -> int | None:
+    """The first record that holds the value which an error quotes."""
+    quoted, bus = re.search(r'"([^"]+)"', reason), re.search(r"bus (?:id )?(\d+)", reason)
+    found = [
+        line
+        for records in framed.records.values()
+        for line, content in records
+        if (quoted[1] in fields(content) if quoted else bus and bus[1] in fields(content)[:3])
+    ]
+    return found[min("duplicate" in reason, len(found) - 1)] if found else None
+
+
+def _numbered(rows: list[Row], lines: Sequence[int], kind: str) -> Iterator[tuple[int, Row]]:
+    if len(rows) != len(lines):
+        reason = f"The file has {len(lines)} {kind} records, but {len(rows)} could be read."
+        raise InputError(f"{reason} Are its sections those of the revision in its header?")
+    return zip(lines, rows, strict=True)
+
+
+def _add_bus(draft: Draft, line: int, bus: Row) -> None:
+    draft.add(
+        "buses",
+        line,
+        bus=bus["id"],
+        name=bus.get("name") or "",
+        type=_TYPES.get(bus["kind"], "pq"),
+        in_service=bus["kind"] != "ISOLATED",
+        base_kv=bus["base_kv"] or math.nan,
+        area=bus["area"],
+        zone=bus["zone"],
+        vm_pu=bus["vm"],
+        va_deg=bus["va"],
+        vm_min_pu=bus["vmin"],
+        vm_max_pu=bus["vmax"],
+        vm_emergency_min_pu=bus.get("evlo"),
+        vm_emergency_max_pu=bus.get("evhi"),
+    )
+
+
+def _add_load(draft: Draft, line: int, load: Row) -> None:
+    common = {"bus": load["bus"], "in_service": load["in_service"], "name": _id(load)}
+    if not (model := load.get("voltage_model")):
+        draft.add("loads", line, **common, p_mw=load["p"], q_mvar=load["q"])
+        return
+    # The parts can cancel at 1 pu, where shares of a total could not describe them.
+    for part, shares in (("power", ()), ("current", ("p_i", "q_i")), ("impedance", ("p_z", "q_z"))):
+        p, q = model[f"p_constant_{part}"], model[f"q_constant_{part}"]
+        if p or q:
+            draft.add("loads", line, **common, p_mw=p, q_mvar=q, **dict.fromkeys(shares, 1.0))
+
+
+def _add_generator(draft: Draft, line: int, unit: Row) -> None:
+    remote = unit.get("regulated_bus") not in (None, unit["bus"])
+    draft.add(
+        "generators",
+        line,
+        bus=unit["bus"],
+        in_service=unit["in_service"],
+        p_mw=unit["pg"],
+        q_mvar=unit["qg"],
+        vm_set_pu=math.nan if remote else unit["vg"],  # a remote set-point is not its own bus's
+        p_min_mw=unit["pmin"],
+        p_max_mw=unit["pmax"],
+        q_min_mvar=unit["qmin"],
+        q_max_mvar=unit["qmax"],
+        controlled_bus=unit["regulated_bus"] if remote else -1,
+    )
+
+
+def _keep_stored_voltages(draft: Draft) -> None:
+    """A plant that was saved at its reactive limit was not holding its scheduled voltage."""
+    stored = {bus["bus"]: bus["vm_pu"] for bus in draft.tables["buses"] if bus["type"] == "pv"}
+    plants = defaultdict(list)
+    for unit in draft.tables["generators"]:
+        if unit["in_service"] and unit["bus"] in stored:
+            plants[unit["bus"]].append(unit)
+
+    def falls_short(unit: Row) -> bool:
+        gap = unit["vm_set_pu"] - stored[unit["bus"]]
+        return (
+            abs(gap) > 1e-4
+            and abs(unit["q_mvar"] - unit["q_max_mvar" if gap > 0 else "q_min_mvar"]) < 0.02
+        )
+
+    if limited := [bus for bus, units in plants.items() if all(map(falls_short, units))]:
+        for unit in (unit for bus in limited for unit in plants[bus]):
+            unit["vm_set_pu"] = stored[unit["bus"]]
+        draft.notes.append(
+            f"Bus {listing(limited)} is stored at a reactive limit, away from its scheduled "
+            "voltage. Its stored voltage is taken as its set-point."
+        )
+
+
+def _add_shunt(draft: Draft, line: int, shunt: Row) -> None:
+    row = {"bus": shunt["bus"], "in_service": shunt["in_service"]}
+    row |= {"g_mw": shunt["g"], "b_mvar": shunt["b"]}
+    control = shunt.get("control")
+    if control and control["mode"] != "locked":
+        blocks: dict[float, int] = defaultdict(int)
+        for block in control["blocks"]:
+            blocks[block["b"]] += block["steps"]
+        if sum(blocks.values()) > 1000:
+            raise InputError("A switched shunt has more than 1000 steps.", line=line)
+        modules = [mvar for mvar, count in blocks.items() for _ in range(count) if mvar]
+        if modules:
+            row["b_min_mvar"] = sum(min(mvar, 0) for mvar in modules)
+            row["b_max_mvar"] = sum(max(mvar, 0) for mvar in modules)
+            row["steps_mvar"] = tuple(map(abs, modules)) * (control["mode"] != "continuous")
+            row["controlled_bus"] = control.get("control_bus") or shunt["bus"]
+    draft.add("shunts", line, **row)
+
+
+def _add_link(draft: Draft, link: Row) -> None:
+    for end, p in (("from", -link["pf"]), ("to", link["pt"])):
+        draft.add(
+            "generators",
+            None,
+            bus=link[end],
+            name=f"DC line {link['from']}-{link['to']}",
+            kind="converter",
+            in_service=link["in_service"],
+            **dict.fromkeys(["p_mw", "p_min_mw", "p_max_mw"], p),
+            **dict.fromkeys(["q_mvar", "q_min_mvar", "q_max_mvar"], 0.0),
+        )
+    if link["in_service"]:
+        draft.notes.append(
+            "Two-terminal DC lines are held at their scheduled MW. The Mvar that their converters "
+            "absorb is left out."
+        )
+
+
+def _id(row: Row) -> str:
+    return str(row.get("extras", {}).get("id", ""))

@@ -1,0 +1,45 @@
+"""pandapower holds pandas back a major version, so `make test-pandapower` runs these apart."""
+
+import numpy as np
+import pytest
+
+import opfmodels as opf
+
+pp = pytest.importorskip("pandapower", reason="needs pandapower: run `make test-pandapower`")
+networks = pytest.importorskip("pandapower.networks")
+
+
+def with_odd_elements():
+    net = networks.example_simple()
+    pp.create_dcline(net, 1, 6, 1.0, 2.0, 0.01, 1.02, 1.03)
+    pp.create_motor(net, 6, pn_mech_mw=0.4, cos_phi=0.85, efficiency_percent=92)
+    pp.create_storage(net, 6, p_mw=0.3, max_e_mwh=1)
+    pp.create_load(net, 3, 1.0, 0.4, const_z_p_percent=40, const_i_q_percent=70)
+    spare = pp.create_bus(net, 20, in_service=False)
+    pp.create_line(net, 5, spare, 1, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    pp.create_line(net, 4, 6, 1, "NA2XS2Y 1x240 RM/25 12/20 kV", in_service=False)
+    pp.create_line(net, 4, 6, 3, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    return net
+
+
+@pytest.mark.parametrize(
+    "make",
+    [networks.case118, networks.example_multivoltage, networks.mv_oberrhein, with_odd_elements],
+)
+def test_power_flow_agrees(make):
+    net = make()
+    result = opf.flow(net)
+    assert pp.toolbox.nets_equal(net, make())
+    pp.runpp(net, calculate_voltage_angles=True, init="dc", numba=False)
+    shared = net.bus.index.intersection(result.buses.index)
+    assert result.solved
+    ours, theirs = result.buses.loc[shared], net.res_bus.loc[shared]
+    np.testing.assert_allclose(
+        ours["vm_pu"] * np.exp(1j * np.radians(ours["va_deg"])),
+        theirs["vm_pu"] * np.exp(1j * np.radians(theirs["va_degree"])),
+        atol=1e-5,
+    )
+
+
+def test_costs_and_limits_are_read():
+    assert opf.solve(networks.case9(), "cost").objective == pytest.approx(5296.69, abs=0.05)
