@@ -1,6 +1,7 @@
 """Runs the loop, and decides what to do when it stalls: restore feasibility, or change method."""
 
 import math
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
@@ -22,6 +23,8 @@ from custom_ipm.solution import Guess, Observer, Solution, Status
 DIVERGED = 1e20
 MOST_RESTARTS = 8
 RESTORED = 0.01  # the share of its violation at which restoration hands back
+SETTLED = 0.01  # a violation that varies by less than this share has reached its least
+SLIGHT = 1e4  # times the tolerance
 RESTORATION_PUSH, RESTART_PUSH = 1e-3, 1e-2  # small, so as not to undo the progress made
 
 
@@ -79,7 +82,8 @@ def _persist(
             return status, point
         if point.violation > options.tol:
             point, is_least = _restore(point, method, options, progress)
-            if is_least and point.violation > 100 * options.tol:
+            # A slight violation may belong to this corner only, so it gets a second chance.
+            if is_least and point.violation > options.tol * (10 if restarts else SLIGHT):
                 return Status.INFEASIBLE, point
         if restarts and method is not METHODS["pd"]:
             method = METHODS["pd"]
@@ -99,6 +103,7 @@ def _restore(
     elastic = LeastViolation(form.nlp, form.full(stalled.x), form.row_scales)
     options = replace(options, objective_scale=1.0, mu0=ELASTIC_START, bound_push=RESTORATION_PUSH)
     preset = Robust(interior_start(elastic, Guess(elastic.x0), options), options)
+    recent = deque([math.inf], maxlen=4)
     try:
         for step in steps(preset, method):
             x = elastic.original(step.point.form.full(step.point.x))
@@ -106,6 +111,10 @@ def _restore(
             progress.record(preset, step, point)
             if point.total_violation < RESTORED * stalled.total_violation:
                 return point, False
+            recent.append(point.total_violation)
+            settled = max(recent) - min(recent) < SETTLED * min(recent)
+            if settled and step.point.gap < SETTLED * step.point.values.f:
+                break
             progress.check_budget()
     except StalledError:
         return point, False

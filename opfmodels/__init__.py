@@ -5,6 +5,8 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from opfmodels.api import build, solve
+    from opfmodels.checking import check
+    from opfmodels.flowing import flow
     from opfmodels.problems import (
         MaxLoadability,
         MaxTransfer,
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
         Problem,
     )
     from opfmodels.results.result import Result
-    from parsers import InputError, Network, Piecewise, Polynomial, read
+    from parsers import InputError, Network, Piecewise, Polynomial, read, write
 
 __version__ = "0.1.0"
 
@@ -31,12 +33,21 @@ __all__ = [
     "Problem",
     "Result",
     "build",
+    "check",
+    "flow",
     "read",
     "solve",
+    "write",
 ]
 
 # Lightest first: a name is imported when it is used, so that no command pays for what it does not.
-_HOMES = ("parsers", "opfmodels.results.result", "opfmodels.problems", "opfmodels.api")
+_HOMES = (
+    "parsers",
+    "opfmodels.flowing",
+    "opfmodels.checking",
+    "opfmodels.problems",
+    "opfmodels.api",
+)
 
 
 def __getattr__(name: str) -> Any:

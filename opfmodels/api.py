@@ -1,6 +1,5 @@
 """`build` and `solve`."""
 
-import os
 from typing import Any
 
 from custom_ipm.collector import collector_paused
@@ -14,51 +13,60 @@ from opfmodels.problems import Problem
 from opfmodels.readback import grid_as_modelled
 from opfmodels.results.result import Result
 from opfmodels.settings import SOLVER_SETTINGS, Settings
-from opfmodels.solving import Stopwatch, result_of, run_solver
-from parsers import InputError, Network, read
-
-Case = Network | str | os.PathLike[str]
+from opfmodels.solving import result_of, run_solver
+from opfmodels.stopwatch import Stopwatch
+from opfmodels.study_file import StudyPath, blaming, settings_from
+from parsers import InputError, read
+from parsers.reading import Source
 
 
 def build(
-    case: Case,
+    case: Source,
     problem: Problem | str | None = None,
     *,
     formulation: Formulation | str | None = None,
+    study: StudyPath = None,
     **settings: Any,
 ) -> Model:
     """A plain Pyomo `ConcreteModel` of the problem, to inspect, extend and pass to `solve`.
 
-    `case` is a `Network`, a path or a case's name. `settings` are those of docs/settings.md.
+    `case` is anything that `read` takes. `settings` are those of docs/settings.md, and override
+    those of the `study` file.
     """
-    chosen, objects = _settings(settings, problem=problem, formulation=formulation)
-    return build_model(_network(case), chosen, **objects)
+    objects = _join_names(settings, problem=problem, formulation=formulation)
+    with blaming(study, except_for=settings):
+        return build_model(read(case), settings_from(study, settings), **objects)
 
 
 @collector_paused()
 def solve(
-    case: Case | Model,
+    case: Source | Model,
     problem: Problem | str | None = None,
     *,
     formulation: Formulation | str | None = None,
     solver: str | DirectionRule | None = None,
+    study: StudyPath = None,
     observer: Observer | None = None,
     **settings: Any,
 ) -> Result:
     """Optimise a network, or a model from `build`. Neither is changed.
 
-    `observer` is called with each iteration as it ends. `settings` are those of docs/settings.md.
+    `observer` is called with each iteration as it ends. The rest is as for `build`.
     """
-    chosen, objects = _settings(settings, problem=problem, formulation=formulation, solver=solver)
-    method, seconds = objects.pop("solver", None), Stopwatch()
+    objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
+    chosen, method, seconds = (
+        settings_from(study, settings),
+        objects.pop("solver", None),
+        Stopwatch(),
+    )
     if hasattr(case, "component_objects"):
         model = case
         chosen = _for_built_model(model, chosen, objects)
         grid = grid_as_modelled(model)
     else:
         with seconds.stage("read"):
-            network = _network(case)
-        with seconds.stage("build"):
+            network = read(case)
+        with seconds.stage("build"), blaming(study, except_for=settings):
             model = build_model(network, chosen, **objects)
         grid = model.grid
     with seconds.stage("export"):
@@ -70,15 +78,12 @@ def solve(
     return result
 
 
-def _network(case: Case) -> Network:
-    return case if isinstance(case, Network) else read(case)
-
-
-def _settings(settings: dict[str, Any], **choices: Any) -> tuple[Settings, dict[str, Any]]:
-    """Choices made by name join the settings. Those made with an object are returned apart."""
-    names = {key: value for key, value in choices.items() if isinstance(value, str)}
-    objects = {k: v for k, v in choices.items() if v is not None and k not in names}
-    return Settings.of(settings | names), objects
+def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
+    """Choices made by name join the settings. Those made with an object are returned."""
+    settings.update((key, value) for key, value in choices.items() if isinstance(value, str))
+    return {
+        key: value for key, value in choices.items() if value is not None and key not in settings
+    }
 
 
 def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.sparse import csr_array
 
 from parsers import Network, islands
 from parsers.schema import SWITCH_REACTANCE
@@ -91,6 +92,7 @@ class Branches(Elements):
     end: Integers
     g: Floats  # series admittance
     b: Floats
+    reactance: Floats  # never 0
     charging: Floats  # at each end
     tap: Floats
     tap_min: Floats  # NaN where it is fixed
@@ -158,6 +160,13 @@ class Grid:
         order: Integers = np.argsort(island[self.buses.reference])[island]
         return order
 
+    @cached_property
+    def incidence(self) -> csr_array:
+        """Branches × buses: +1 at the from end and -1 at the to end."""
+        count, ends = len(self.branches), np.column_stack([self.branches.start, self.branches.end])
+        entries = np.tile([1.0, -1.0], count), ends.ravel(), 2 * np.arange(count + 1)
+        return csr_array(entries, (count, len(self.buses)))
+
     def at_buses(self, at: Integers, values: Floats) -> Floats:
         """Sum the values of elements into their buses."""
         return np.bincount(at, values, len(self.buses)).astype(float, copy=False)
@@ -219,6 +228,7 @@ class Grid:
             end=self._positions(c["to_bus"]),
             g=admittance.real,
             b=admittance.imag,
+            reactance=np.where(c["x_pu"] == 0, SWITCH_REACTANCE, c["x_pu"]),
             charging=c["b_pu"] / 2,
             tap=c["tap"],
             tap_min=c["tap_min"],

@@ -96,7 +96,10 @@ def grid_as_modelled(model: Model) -> Grid:
 def _rating(model: Model, limit: Any) -> float:
     if not limit.active or limit.ub is None:
         return np.inf
-    return float(limit.ub if model.flow_limit == "mw" else np.sqrt(max(limit.ub, 1e-18)))
+    built_with = model.grid.branches[limit.index()].rating
+    return float(
+        limit.ub if model.flow_limit == "mw" else np.sqrt(max(limit.ub, 1e-18) * built_with)
+    )
 
 
 def _bounds(variables: Any) -> Floats:

@@ -3,25 +3,15 @@
 import copy
 
 import numpy as np
-import pandas as pd
 
+from opfmodels.edits import edited, free_shunts
 from opfmodels.settings import Settings
 from parsers import InputError, Network
+from parsers.checks import crossed_limits
 from parsers.errors import listing
 from parsers.naming import labels
 from parsers.schema import SWITCH_REACTANCE
 from parsers.topology import energise
-
-_RANGES = {
-    "buses": [("vm_min_pu", "vm_max_pu")],
-    "generators": [("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")],
-    "branches": [
-        ("tap_min", "tap_max"),
-        ("shift_min_deg", "shift_max_deg"),
-        ("angle_min_deg", "angle_max_deg"),
-    ],
-    "shunts": [("b_min_mvar", "b_max_mvar")],
-}
 
 
 def studied(network: Network, settings: Settings) -> Network:
@@ -38,6 +28,7 @@ def studied(network: Network, settings: Settings) -> Network:
         _free_taps(network, *settings.taps)
     if settings.shunts:
         _free_shunts(network)
+    network = edited(network, settings.edit)
     if settings.outages:
         network = network.without(branch=settings.outages)
     network = energise(network)
@@ -61,17 +52,8 @@ def with_dispatch(network: Network, *, redispatch: bool) -> Network:
 
 def check_ranges(network: Network) -> None:
     """No operating point can lie between crossed limits, so they are a mistake in the data."""
-    for table, ranges in _RANGES.items():
-        frame: pd.DataFrame = getattr(network, table)
-        for low, high in ranges:
-            lower, upper = frame[low].to_numpy(), frame[high].to_numpy()
-            empty = (lower > upper) | (lower == np.inf) | (upper == -np.inf)
-            for row in np.flatnonzero(empty & frame["in_service"].to_numpy())[:1]:
-                [name] = labels(network, table, [frame.index[row]])
-                raise InputError(
-                    f"The limits of {frame.index.name} {name} leave no room: {low} is "
-                    f"{lower[row]:g} and {high} is {upper[row]:g}. Correct one of them."
-                )
+    for finding in crossed_limits(network):
+        raise InputError(f"On {finding.element}, {finding.message} Correct one of them.")
 
 
 def _free_taps(network: Network, low: float, high: float) -> None:
@@ -85,8 +67,7 @@ def _free_taps(network: Network, low: float, high: float) -> None:
 def _free_shunts(network: Network) -> None:
     shunts = network.shunts
     freed = shunts["b_min_mvar"].isna() & (shunts["branch"] < 0) & (shunts["b_mvar"] != 0)
-    shunts.loc[freed, "b_min_mvar"] = shunts["b_mvar"].clip(upper=0)
-    shunts.loc[freed, "b_max_mvar"] = shunts["b_mvar"].clip(lower=0)
+    free_shunts(network, freed)
     if not freed.any():
         network.notes += ("`shunts` adds no control: there is no fixed bus shunt.",)
 

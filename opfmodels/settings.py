@@ -1,11 +1,17 @@
 """Everything that can be asked of a solve. One schema serves Python, flags and study files."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    field_validator,
+)
 
 from parsers.errors import InputError, suggestion
 
@@ -22,75 +28,118 @@ def _adding_to_one(shares: tuple[float, float, float]) -> tuple[float, float, fl
     return shares
 
 
+def _one_or_many(value: Any) -> Any:
+    return (value,) if isinstance(value, str | int) else value
+
+
 Finite = Annotated[float, Field(allow_inf_nan=False)]
 Positive = Annotated[Finite, Field(gt=0)]
 NonNegative = Annotated[Finite, Field(ge=0)]
 Range = Annotated[tuple[Finite, Finite], AfterValidator(_rising)]
 Mix = Annotated[tuple[Finite, Finite, Finite], AfterValidator(_adding_to_one)]
+Numbers = Annotated[tuple[int, ...], BeforeValidator(_one_or_many)]
+Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+EditedTable = Literal["buses", "generators", "branches", "loads", "shunts"]
+
+
+def _setting(default: Any, description: str, example: Any = None) -> Any:
+    return Field(
+        default, description=description, examples=[default if example is None else example]
+    )
 
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    # What is optimised
-    problem: str = "losses"
-    per_bus: bool = False
-    weights: dict[int, NonNegative] = {}
-    buses: tuple[int, ...] = ()
-    areas: tuple[int, ...] = ()
-    from_area: int | None = None
-    to_area: int | None = None
-    from_bus: int | None = None
-    to_bus: int | None = None
-    interface: tuple[str, ...] = ()
+    problem: str = _setting("losses", "losses, shedding, loadability, transfer or cost")
+    per_bus: bool = _setting(False, "shedding, loadability: one τ for each bus")
+    weights: dict[int, NonNegative] = _setting(
+        {}, "per_bus: the weight of a bus's τ, in place of its MW"
+    )
+    area_weights: dict[int, NonNegative] = _setting(
+        {}, "per_bus: multiplies the MW of an area's buses"
+    )
+    buses: Numbers = _setting((), "shedding, loadability: change only these buses' loads")
+    areas: Numbers = _setting((), "confine the objective to these areas")
+    from_area: int | None = _setting(None, "transfer: the sending area")
+    to_area: int | None = _setting(None, "transfer: the receiving area")
+    from_bus: int | None = _setting(None, "transfer: the sending bus")
+    to_bus: int | None = _setting(None, "transfer: the receiving bus")
+    interface: Names = _setting((), "transfer: branches, each with its sending bus first")
 
-    # Changes to the network
-    load_scale: NonNegative = 1.0
-    zip: Mix | None = None
-    voltage: Range | None = None
-    outages: tuple[str, ...] = ()
+    load_scale: NonNegative = _setting(1.0, "multiplies every load's P and Q, before anything else")
+    zip: Mix | None = _setting(
+        None, "shares of constant impedance, current and power in every load", (0, 0, 1)
+    )
+    voltage: Range | None = _setting(None, "limits of every bus, in pu", (0.9, 1.1))
+    outages: Names = _setting((), "branches out of service: FROM-TO or FROM-TO-CIRCUIT")
 
-    # What may move, and within what
-    redispatch: bool | None = None
-    taps: Range | None = None
-    shunts: bool = False
-    flow_limit: Literal["mva", "mw", "current"] = "mva"
+    redispatch: bool | None = _setting(
+        None, "whether active power moves; by default not for losses", False
+    )
+    taps: Range | None = _setting(
+        None, "the range of every off-nominal tap that has none", (0.9, 1.1)
+    )
+    shunts: bool = _setting(False, "lets every fixed bus shunt move between 0 and its value")
+    flow_limit: Literal["mva", "mw", "current"] = _setting(
+        "mva", "what ratings limit: mva, mw or current"
+    )
 
-    # How it is solved
-    formulation: str = "polar"
-    solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = "mcc"
-    preset: Literal["robust", "textbook"] = "robust"
-    start: Literal["no-load", "flow", "midpoint", "flat", "stored"] | None = None
-    tol: Annotated[Positive, Field(lt=1)] | None = None
-    max_iterations: Annotated[int, Field(ge=0)] | None = None
-    time_limit: Positive | None = None
-    options: dict[str, Any] = {}
+    formulation: str = _setting("polar", "polar")
+    solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _setting(
+        "mcc", "pd, pc, mpc, mcc or ipopt"
+    )
+    preset: Literal["robust", "textbook"] = _setting("robust", "robust or textbook")
+    start: Literal["no-load", "flow", "midpoint", "flat", "stored"] | None = _setting(
+        None, "no-load (flow in textbook), flow, midpoint, flat or stored", "no-load"
+    )
+    tol: Annotated[Positive, Field(lt=1)] | None = _setting(None, "1e-6, or 1e-4 in textbook", 1e-6)
+    max_iterations: Annotated[int, Field(ge=0)] | None = _setting(
+        None, "500, or 30 in textbook", 500
+    )
+    time_limit: Positive | None = _setting(None, "seconds of iterating", 60)
+    options: dict[str, Any] = _setting({}, "further parameters of the solver", {"mu0": 1.0})
+
+    method: Literal["newton", "fdxb", "fdbx", "gauss-seidel", "dc"] = _setting(
+        "newton", "flow only: newton, fdxb, fdbx, gauss-seidel or dc"
+    )
+    q_limits: bool = _setting(False, "flow only: hold generators within their reactive limits")
+
+    edit: dict[EditedTable, tuple[dict[str, Any], ...]] = _setting({}, "changes to chosen elements")
+
+    @field_validator(
+        "problem", "formulation", "solver", "preset", "start", "flow_limit", "method", mode="before"
+    )
+    @classmethod
+    def _in_any_case(cls, word: Any) -> Any:
+        return word.strip().lower() if isinstance(word, str) else word
 
     @classmethod
     def of(cls, values: Mapping[str, Any]) -> Self:
         try:
             return cls(**values)
         except ValidationError as error:
-            raise _explained(error) from None
+            raise explained(error) from None
 
     def given(self, *names: str) -> dict[str, Any]:
         """Those of the named settings that the user has set."""
-        return {name: getattr(self, name) for name in names if name in self.model_fields_set}
+        chosen = self.model_fields_set.intersection(names)
+        return {name: getattr(self, name) for name in chosen if getattr(self, name) is not None}
 
 
 PROBLEM_SETTINGS = (
-    *("per_bus", "weights", "buses", "areas"),
+    *("per_bus", "weights", "area_weights", "buses", "areas"),
     *("from_area", "to_area", "from_bus", "to_bus", "interface"),
 )
 SOLVER_SETTINGS = ("solver", "preset", "tol", "max_iterations", "time_limit", "options")
 
 
-def _explained(error: ValidationError) -> InputError:
+def explained(error: ValidationError, name: str | None = None) -> InputError:
     first = error.errors()[0]
-    name = str(first["loc"][0])
+    name = name or str(first["loc"][0])
     if first["type"] == "extra_forbidden":
         return InputError(
-            f"There is no setting {name!r}. {suggestion(name, Settings.model_fields)}"
+            f"There is no such setting. {suggestion(name, Settings.model_fields)}", field=name
         )
     reason = first["msg"].removeprefix("Value error, ").replace("Input", "it")
     return InputError(f"{first['input']!r} will not do: {reason}.", field=name)

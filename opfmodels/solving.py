@@ -1,8 +1,5 @@
 """A built model → NLP → solution → `Result`."""
 
-import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -21,6 +18,7 @@ from opfmodels.results.assembly import assemble
 from opfmodels.results.remarks import remarks
 from opfmodels.results.result import Result
 from opfmodels.settings import Settings
+from opfmodels.stopwatch import Stopwatch
 from parsers import InputError
 
 # The result document has no words of its own for these.
@@ -28,21 +26,6 @@ _RESTATED = {
     Status.UNBOUNDED: ("numerical_failure", "The objective is unbounded: some limit is missing."),
     Status.INTERRUPTED: ("time_limit", "The solve was interrupted."),
 }
-
-
-class Stopwatch(dict[str, float]):
-    """Seconds by stage."""
-
-    def __init__(self) -> None:
-        super().__init__(read=0.0, build=0.0, export=0.0, solve=0.0)
-
-    @contextmanager
-    def stage(self, name: str) -> Iterator[None]:
-        began = time.perf_counter()
-        try:
-            yield
-        finally:
-            self[name] += time.perf_counter() - began
 
 
 def run_solver(
@@ -53,11 +36,7 @@ def run_solver(
     method: DirectionRule | None = None,
 ) -> Solution:
     worth = model.problem.worth_of_power(model.grid)
-    limits = {
-        k: v
-        for k, v in settings.given("tol", "max_iterations", "time_limit").items()
-        if v is not None
-    }
+    limits = settings.given("tol", "max_iterations", "time_limit")
     options: dict[str, Any] = {"objective_scale": 1 / worth, **limits, **settings.options}
     if settings.solver != "ipopt" or settings.preset != "robust":
         options["preset"] = settings.preset

@@ -4,29 +4,18 @@ from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
-import qdldl
-from scipy.sparse import csr_array, diags_array
 
 from opfmodels.grid import Floats, Grid, State
 from opfmodels.powerflow import solve_flow
-
-PULL = 1.0  # towards mid-range of a voltage that may vary by 0.1 pu, as an admittance in pu
+from opfmodels.powerflow.unloaded import unloaded_angles, unloaded_magnitudes
 
 
 def no_load(grid: Grid) -> State:
-    """Voltages that drive as little current as possible through the branches.
-
-    A flat start puts huge flows through phase shifters, off-nominal taps and tiny impedances.
-    This one costs two sparse Laplacian systems, and needs no power flow to converge.
-    """
-    middle, buses, branches = midpoint(grid), grid.buses, grid.branches
+    """Almost no current in any branch, and a dispatch that meets the load."""
+    middle, branches = midpoint(grid), grid.branches
     tap = np.fmin(np.fmax(branches.tap, branches.tap_min), branches.tap_max)
     shift = np.fmin(np.fmax(branches.shift, branches.shift_min), branches.shift_max)
-    strength = np.hypot(branches.g, branches.b)
-    anchor = 1e6 * strength.max(initial=1) * buses.reference
-    va = _smoothest(grid, strength, shift, anchor, buses.va)
-    pull = PULL * (0.1 / np.clip(buses.vm_max - buses.vm_min, 1e-4, 1)) ** 2
-    vm = np.exp(_smoothest(grid, strength, np.log(tap), pull, np.log(middle.vm)))
+    vm, va = unloaded_magnitudes(grid, tap, middle.vm), unloaded_angles(grid, shift)
     return replace(middle, vm=vm, va=va, tap=tap, shift=shift, pg=_balanced_dispatch(grid))
 
 
@@ -82,15 +71,3 @@ def _balanced_dispatch(grid: Grid) -> Floats:
     )
     share = (load - lowest.sum()) / room.sum() if room.any() else 0.0
     return lowest + np.clip(share, 0.1, 0.9) * room
-
-
-def _smoothest(grid: Grid, weight: Floats, drop: Floats, pull: Floats, target: Floats) -> Floats:
-    """The u that minimises Σ weight·(u_from - u_to - drop)² + Σ pull·(u - target)²."""
-    count, branches = len(grid.branches), grid.branches
-    ends = np.column_stack([branches.start, branches.end]).ravel()
-    incidence = csr_array(
-        (np.tile([1.0, -1.0], count), ends, 2 * np.arange(count + 1)), (count, len(grid.buses))
-    )
-    laplacian = incidence.T @ diags_array(weight) @ incidence + diags_array(pull)
-    solution: Floats = qdldl.Solver(laplacian).solve(incidence.T @ (weight * drop) + pull * target)
-    return solution

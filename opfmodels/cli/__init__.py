@@ -3,11 +3,15 @@
 import click
 
 from opfmodels import __version__
+from opfmodels.cli.files import check, convert, study
 from opfmodels.cli.running import run
-from opfmodels.cli.solve import solve
+from opfmodels.cli.solve import flow, solve
 
 
-@click.group(commands=[solve], context_settings={"help_option_names": ["-h", "--help"]})
+@click.group(
+    commands=[solve, flow, check, convert, study],
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
 @click.version_option(__version__, prog_name="opfmodels")
 def commands() -> None:
     """AC optimal power flow.

@@ -1,37 +1,28 @@
-"""Hand a result over: on the terminal, as JSON, or in a file."""
+"""Hand a result over: on the terminal, as JSON, or in files."""
 
-import os
-from pathlib import Path
+from collections.abc import Sequence
 
 import click
 
-from opfmodels.cli.running import NO_SOLUTION
+from opfmodels.cli.running import NO_SOLUTION, printable
 from opfmodels.results.result import Result
-from parsers import InputError
+from parsers.writing import WRITERS
+
+ENDINGS = (".json", *WRITERS)
 
 
-def check_output(output: str | None, case: str) -> None:
-    """Find out before a long solve that its answer could not be saved."""
-    if output is None:
-        return
-    path = Path(output)
-    if path.suffix.lower() != ".json":
-        raise InputError("The file's name must end in .json.", file=output)
-    if not os.access(path.parent, os.W_OK):
-        raise InputError("It cannot be written. Does its folder exist?", file=output)
-    if os.path.realpath(output) == os.path.realpath(case):
-        raise InputError("That would overwrite the case. Choose another name.", file=output)
-
-
-def deliver(result: Result, *, as_json: bool, output: str | None) -> int:
-    if output:
-        result.to_json(output)
+def deliver(result: Result, *, as_json: bool, outputs: Sequence[str]) -> int:
     if as_json:
         click.echo(result.to_json())
     else:
         from opfmodels.cli.summary import print_summary
 
         print_summary(result)
-        if output:
-            click.echo(f"\nWrote {output}")
+    for output in outputs:
+        if not result.solved and output.lower().endswith(tuple(WRITERS)):
+            click.echo(f"Did not write {output}: there is no solution to put in it.", err=True)
+            continue
+        for note in result.write(output):
+            click.echo(f"Note on {output}: {printable(note)}", err=as_json)
+        click.echo(f"Wrote {output}", err=as_json)
     return 0 if result.solved else NO_SOLUTION

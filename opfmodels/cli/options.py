@@ -41,6 +41,9 @@ def flag(*names: str, help: str) -> Decorator:
 RANGE = Numbers("LO:HI", ":")
 
 network_options = together(
+    click.option(
+        "--study", metavar="FILE.toml", help="Settings from a study file. Flags override it."
+    ),
     click.option("--load-scale", type=float, metavar="X", help="Multiply every load's P and Q."),
     click.option("--zip", type=Numbers("Z,I,P", ","), help="Shares of every load, adding up to 1."),
     click.option("--voltage", type=RANGE, help="Voltage limits of every bus, in pu."),
@@ -97,7 +100,11 @@ solver_options = together(
 output_options = together(
     click.option("--json", "as_json", is_flag=True, help="Print the result document."),
     click.option(
-        "--output", metavar="FILE", help="Write a file of the kind that its ending names."
+        "--output",
+        "outputs",
+        multiple=True,
+        metavar="FILE",
+        help="Write the result (.json) or its operating point (.m, .mat, .cdf, .pwf). Repeatable.",
     ),
 )
 

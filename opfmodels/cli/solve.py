@@ -1,5 +1,6 @@
-"""`opfmodels solve`."""
+"""`opfmodels solve` and `flow`."""
 
+from collections.abc import Callable
 from typing import Any
 
 import click
@@ -15,14 +16,41 @@ from opfmodels.cli import options
 @options.solver_options
 @options.output_options
 @click.option("--quiet", "-q", is_flag=True, help="Leave out the iteration log.")
-def solve(case: str, as_json: bool, output: str | None, quiet: bool, **flags: Any) -> int:
+def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
-    from opfmodels import api
-    from opfmodels.cli.delivery import check_output, deliver
+    from opfmodels.api import solve
     from opfmodels.cli.log import IterationLog
 
-    check_output(output, case)
-    observer = None if quiet else IterationLog(to_stderr=as_json)
+    return _run(
+        solve, observer=None if quiet else IterationLog(to_stderr=flags["as_json"]), **flags
+    )
+
+
+@click.command()
+@click.argument("case")
+@click.option(
+    "--method", metavar="NAME", help="newton (the default), fdxb, fdbx, gauss-seidel or dc."
+)
+@options.flag("--q-limits", help="Hold generators within their reactive limits.")
+@options.network_options
+@click.option("--tol", type=float, help="The largest mismatch, in pu. Default: 1e-8.")
+@click.option("--max-iterations", type=int, metavar="N", help="Stop after N iterations.")
+@options.output_options
+def flow(**flags: Any) -> int:
+    """Solve the power flow of CASE, with its taps and shunts as they are."""
+    from opfmodels.flowing import flow
+
+    return _run(flow, **flags)
+
+
+def _run(
+    function: Callable[..., Any], case: str, as_json: bool, outputs: tuple[str, ...], **flags: Any
+) -> int:
+    from opfmodels.cli.delivery import ENDINGS, deliver
+    from opfmodels.cli.outputs import check_output
+
+    for output in outputs:
+        check_output(output, case, ENDINGS)
     with options.naming_flags():
-        result = api.solve(case, observer=observer, **options.given(flags))
-    return deliver(result, as_json=as_json, output=output)
+        result = function(case, **options.given(flags))
+    return deliver(result, as_json=as_json, outputs=outputs)

@@ -147,8 +147,9 @@ class Formulation(ABC):
             if quantity == "mw":
                 return -rating, p, rating
             if quantity == "current":
-                return (p**2 + q**2) / model.w[bus] <= rating**2
-            return p**2 + q**2 <= rating**2
+                return (p**2 + q**2) / (rating * model.w[bus]) <= rating
+            # Not p² + q² ≤ rating², whose residual means little for very small or large ratings.
+            return (p**2 + q**2) / rating <= rating
 
         @model.Constraint(model.rated_branches)
         def from_limit(m: Model, k: int) -> Expression:

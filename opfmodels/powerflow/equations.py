@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,7 +13,7 @@ from scipy.sparse.linalg import SuperLU, splu
 
 from opfmodels.grid import Flags, Floats, Grid, State
 
-Complexes = NDArray[np.complex128]
+Complexes = NDArray[Any]  # NumPy's types lose track of complex arithmetic
 
 
 def admittance_matrix(
@@ -56,11 +58,11 @@ class Equations:
         generation = grid.at_buses(units.at, state.pg) + 1j * grid.at_buses(units.at, state.qg)
         return cls(grid, state, admittance, generation, grid.buses.pv | grid.buses.reference)
 
-    @property
+    @cached_property
     def unknown_angles(self) -> NDArray[np.intp]:
         return np.flatnonzero(~self.grid.buses.reference)
 
-    @property
+    @cached_property
     def unknown_magnitudes(self) -> NDArray[np.intp]:
         return np.flatnonzero(~self.regulated)
 
@@ -71,6 +73,16 @@ class Equations:
         """What each bus sends out and consumes, less its scheduled generation."""
         voltage = vm * np.exp(1j * va)
         return voltage * (self.admittance @ voltage).conj() + self.demand(vm) - self.generation
+
+    def error(self, vm: Floats, va: Floats, tol: float) -> float:
+        """The largest mismatch, forgiving what rounding leaves at a bus with huge admittances."""
+        mismatch = self.mismatch(vm, va)
+        parts = mismatch.real * ~self.grid.buses.reference, mismatch.imag * ~self.regulated
+        return float((np.abs(parts) / np.maximum(self._rounding / tol, 1)).max())
+
+    @cached_property
+    def _rounding(self) -> Floats:
+        return 1e-14 * abs(self.admittance).sum(axis=1)
 
     def residual(self, vm: Floats, va: Floats) -> Floats:
         """The mismatches that must vanish: P where the angle is free, then Q where |V| is."""

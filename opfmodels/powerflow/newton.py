@@ -1,12 +1,16 @@
 """Newton's method in polar coordinates."""
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 from scipy.sparse import block_array, csc_array, diags_array
 
 from opfmodels.grid import Floats
+from opfmodels.powerflow.decoupled import xb
 from opfmodels.powerflow.equations import Equations, factorised
+
+PREPARING_SWEEPS = 4
 
 
 def newton(equations: Equations, vm: Floats, va: Floats) -> Iterator[tuple[Floats, Floats]]:
@@ -17,6 +21,19 @@ def newton(equations: Equations, vm: Floats, va: Floats) -> Iterator[tuple[Float
         va[angles] += step[: len(angles)]
         vm[magnitudes] += step[len(angles) :]
         yield vm, va
+
+
+def newton_after_sweeps(
+    equations: Equations, vm: Floats, va: Floats
+) -> Iterator[tuple[Floats, Floats]]:
+    """For a start that Newton's method cannot use, such as a file's rounded angles.
+
+    Across a tiny impedance, half a degree is a mismatch of thousands of MW. Decoupled sweeps remove
+    it, because they do not take the reactive losses of that false flow at their word.
+    """
+    for latest in islice(xb(equations, vm, va), PREPARING_SWEEPS):
+        yield latest
+    yield from newton(equations, *latest)
 
 
 def jacobian(equations: Equations, vm: Floats, va: Floats) -> csc_array:

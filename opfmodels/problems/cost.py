@@ -69,7 +69,7 @@ def _check_curves(grid: Grid) -> None:
         names = listing(labels(grid.network, "generators", missing))
         raise InputError(
             f"The cost problem needs a cost for generator {names}. Give costs in a study file "
-            "([[generators]] cost), in net.generators['cost'], or in a MATPOWER file's gencost."
+            "([[edit.generators]]), in net.generators['cost'], or in a MATPOWER file's gencost."
         )
     for unit in units:
         for curve in (unit.cost, unit.reactive_cost):

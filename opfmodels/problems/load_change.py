@@ -16,28 +16,35 @@ from parsers import InputError
 class _LoadChange(Problem):
     per_bus: bool = False  # one τ for each bus, rather than one for all
     weights: Mapping[int, float] = field(default_factory=dict)  # of τ by bus; its MW by default
+    area_weights: Mapping[int, float] = field(default_factory=dict)  # multiply those MW
     buses: Sequence[int] = ()  # confine the change to these buses and areas
     areas: Sequence[int] = ()
 
     @property
     def unit(self) -> str:
-        return "weighted" if self.weights else "MW" if self.per_bus else "fraction"
+        return (
+            "weighted"
+            if self.weights or self.area_weights
+            else "MW"
+            if self.per_bus
+            else "fraction"
+        )
 
     def objective(self, model: Model) -> Expression:
         if not self.per_bus:
             return model.tau
-        weights = self._megawatts(model.grid) | dict(self.weights)
+        weights = self._weights(model.grid)
         return pyo.quicksum(weights[i] * tau for i, tau in model.tau.items())
 
     def worth_of_power(self, grid: Grid) -> float:
         megawatts = self._megawatts(grid)
-        weight = sum((megawatts | dict(self.weights)).values()) if self.per_bus else 1.0
+        weight = sum(self._weights(grid).values()) if self.per_bus else 1.0
         return grid.base_mva * (weight or 1.0) / sum(megawatts.values())
 
     def _tau(self, model: Model, lower: float, upper: float) -> dict[int, Expression]:
         """Declare τ, and return each load's own."""
         loads = list(self._megawatts(model.grid))
-        if self.weights and not self.per_bus:
+        if (self.weights or self.area_weights) and not self.per_bus:
             raise InputError("Weights apply only when each bus has its own τ. Set per_bus too.")
         for bus in self.weights.keys() - loads:
             raise InputError(f"Bus {bus} is given a weight, but has no load that may change.")
@@ -46,6 +53,12 @@ class _LoadChange(Problem):
             return dict(model.tau.items())
         model.tau = pyo.Var(bounds=(lower, upper), initialize=0.0)
         return dict.fromkeys(loads, model.tau)
+
+    def _weights(self, grid: Grid) -> dict[int, float]:
+        in_areas(grid, self.area_weights)
+        loads = self._megawatts(grid).items()
+        by_area = {i: mw * self.area_weights.get(grid.buses[i].area, 1) for i, mw in loads}
+        return by_area | dict(self.weights)
 
     def _megawatts(self, grid: Grid) -> dict[int, float]:
         """The loads that may change: chosen buses whose active demand is above 0."""

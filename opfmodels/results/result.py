@@ -11,7 +11,8 @@ from typing import Any
 import pandas as pd
 
 from opfmodels.results import document
-from parsers import InputError, Network
+from opfmodels.results.operating_point import at_operating_point
+from parsers import InputError, Network, write
 from parsers.text import write_atomically
 
 
@@ -65,6 +66,20 @@ class Result:
         if path is not None:
             write_atomically(path, text + "\n")
         return text
+
+    def to_network(self) -> Network:
+        """The studied network at this operating point: its voltages, settings and served loads."""
+        return at_operating_point(self._network(), self)
+
+    def write(self, path: str | os.PathLike[str]) -> list[str]:
+        """Write the result (.json) or its operating point (.m, .mat, .cdf, .pwf), by the ending.
+
+        Returns notes on what the format cannot hold.
+        """
+        if os.fspath(path).lower().endswith(".json"):
+            self.to_json(path)
+            return []
+        return write(self.to_network(), path)
 
     @classmethod
     def from_json(cls, source: str | os.PathLike[str]) -> Result:

@@ -6,7 +6,7 @@ It shares no code with the model, the solvers or the power flow.
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,10 @@ from parsers.naming import labels
 from parsers.schema import SWITCH_REACTANCE
 
 Floats = NDArray[np.float64]
+
+# What the flows must obey. A relaxation's are taken as stated, and DC has only active power.
+Physics = Literal["ac", "relaxed", "dc"]
+_REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
 _PER_UNIT = {"pu": 1.0, "deg": 180 / np.pi}
@@ -36,12 +40,19 @@ class _Limits:
 
 
 class Verification:
-    def __init__(self, network: Network, tables: Any, flow_limit: str = "mva") -> None:
+    def __init__(
+        self, network: Network, tables: Any, flow_limit: str = "mva", physics: Physics = "ac"
+    ) -> None:
         """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
         self._network, self._tables, self._flow_limit = network, tables, flow_limit
         with np.errstate(all="ignore"):
-            self._flows()
+            self._flows(exact=physics == "ac")
             self._balances, self._limits = list(self._balance()), list(self._all_limits())
+        if physics == "dc":
+            for limits in (self._balances, self._limits):
+                limits[:] = [each for each in limits if not each.kind.startswith(_REACTIVE)]
+        elif physics == "relaxed":
+            self._limits = [each for each in self._limits if not each.kind.startswith("angle")]
 
     @property
     def max_mismatch(self) -> float:
@@ -60,7 +71,7 @@ class Verification:
         reached = [(each, each.has_room & (np.abs(each.excess) <= tol)) for each in self._limits]
         return self._listed(reached, worst_first=False)
 
-    def _flows(self) -> None:
+    def _flows(self, *, exact: bool) -> None:
         data, reported, buses = self._network.branches, self._tables.branches, self._tables.buses
         self._voltage = _column(buses, "vm_pu") * np.exp(1j * np.radians(_column(buses, "va_deg")))
         self._ends = [buses.index.get_indexer(data[end]) for end in ("from_bus", "to_bus")]
@@ -74,11 +85,17 @@ class Verification:
         closed = data["in_service"].to_numpy()
         self._powers = [
             np.where(closed, self._network.base_mva * v * i.conj(), 0)
-            for v, i in ((v_from, i_from), (v_to, i_to))
+            if exact
+            else self._stated(side)
+            for side, v, i in (("from", v_from, i_from), ("to", v_to, i_to))
         ]
 
+    def _stated(self, side: str) -> Any:
+        branches = self._tables.branches
+        return _column(branches, f"p_{side}_mw") + 1j * _column(branches, f"q_{side}_mvar")
+
     def _balance(self) -> Iterator[_Limits]:
-        buses, units, branches = self._tables.buses, self._tables.generators, self._tables.branches
+        buses, units = self._tables.buses, self._tables.generators
         shunt = _column(buses, "shunt_g_mw") - 1j * _column(buses, "shunt_b_mvar")
         load = _column(buses, "p_load_mw") + 1j * _column(buses, "q_load_mvar")
         shortfall = load + shunt * np.abs(self._voltage) ** 2
@@ -86,8 +103,9 @@ class Verification:
         np.subtract.at(shortfall, buses.index.get_indexer(units["bus"]), output)
         for side, end, power in zip(("from", "to"), self._ends, self._powers, strict=True):
             np.add.at(shortfall, end, power)
-            stated = _column(branches, f"p_{side}_mw") + 1j * _column(branches, f"q_{side}_mvar")
-            yield self._zero(f"{side}_flow_error", "branches", "MVA", np.abs(stated - power))
+            yield self._zero(
+                f"{side}_flow_error", "branches", "MVA", np.abs(self._stated(side) - power)
+            )
         yield self._zero("p_balance", "buses", "MW", shortfall.real)
         yield self._zero("q_balance", "buses", "Mvar", shortfall.imag)
 

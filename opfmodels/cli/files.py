@@ -1,0 +1,69 @@
+"""`opfmodels check`, `convert` and `study`."""
+
+import os
+
+import click
+
+from opfmodels.cli.running import NO_SOLUTION, printable
+
+MOST_FINDINGS = 15  # of one kind
+
+
+@click.command()
+@click.argument("case")
+@click.option("--all", "everything", is_flag=True, help="List every finding, however many.")
+@click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
+def check(case: str, everything: bool, as_json: bool) -> int:
+    """Look CASE over for data that is probably wrong. Exits with 1 if it cannot be optimised."""
+    from opfmodels.checking import check
+
+    findings = check(case)
+    if as_json:
+        click.echo(findings.to_json(orient="records"))
+    else:
+        for (severity, kind), group in findings.groupby(["severity", "kind"], sort=False):
+            click.secho(f"{severity}: {kind} ({len(group)})", bold=True)
+            shown = group if everything else group[:MOST_FINDINGS]
+            for element, message in zip(shown["element"], shown["message"], strict=True):
+                click.echo(printable(f"  {element}: {message}"))
+            if len(shown) < len(group):
+                click.echo(f"  and {len(group) - len(shown)} more, which --all lists")
+        counts = findings["severity"].value_counts(sort=False)
+        totals = [f"{count} {severity}{'s' * (count > 1)}" for severity, count in counts.items()]
+        click.echo(", ".join(totals) or "No findings.")
+    return NO_SOLUTION if (findings["severity"] == "error").any() else 0
+
+
+@click.command()
+@click.argument("case", metavar="IN")
+@click.argument("output", metavar="OUT")
+def convert(case: str, output: str) -> None:
+    """Write IN in the format that OUT's ending names: .m, .mat, .cdf or .pwf."""
+    import parsers
+    from opfmodels.cli.outputs import check_output
+    from parsers.writing import WRITERS
+
+    check_output(output, case, WRITERS)
+    network = parsers.read(case)
+    for note in (*network.notes, *parsers.write(network, output)):
+        click.echo(f"Note: {printable(note)}")
+    click.echo(f"Wrote {output}")
+
+
+@click.command()
+@click.argument("case")
+@click.option("--output", metavar="FILE.toml", help="Write it here, and not to the terminal.")
+def study(case: str, output: str | None) -> None:
+    """Write a commented study file for CASE, to edit and pass to --study."""
+    from opfmodels.study_template import template
+    from parsers import InputError, read
+    from parsers.text import write_atomically
+
+    text = template(read(case))
+    if output is None:
+        click.echo(text, nl=False)
+    elif os.path.lexists(output):
+        raise InputError("It exists, and may hold your work. Choose another name.", file=output)
+    else:
+        write_atomically(output, text)
+        click.echo(f"Wrote {output}")

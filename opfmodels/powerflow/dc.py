@@ -1,0 +1,29 @@
+"""The DC approximation: 1 pu everywhere, no losses and no reactive power."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.sparse import diags_array
+
+from opfmodels.grid import Grid, State
+from opfmodels.powerflow.equations import factorised
+from opfmodels.powerflow.sharing import with_active_balance
+
+
+def dc_flow(grid: Grid, state: State) -> State:
+    """Raises RuntimeError if reactances cancel and leave the angles undetermined."""
+    buses, incidence, ones = grid.buses, grid.incidence, np.ones(len(grid.buses))
+    susceptance = 1 / (grid.branches.reactance * state.tap)
+    demand = (
+        state.load_factor * buses.pd
+        + state.extra_load
+        + grid.at_buses(grid.shunts.at, grid.shunts.g)
+    )
+    injection = grid.at_buses(grid.generators.at, state.pg) - demand
+    free, va = np.flatnonzero(~buses.reference), np.where(buses.reference, state.va, 0)
+    matrix = (incidence.T @ diags_array(susceptance) @ incidence).tocsr()
+    driven = injection + incidence.T @ (susceptance * state.shift) - matrix @ va
+    va[free] = factorised(matrix[free][:, free]).solve(driven[free])
+    sent = susceptance * (incidence @ va - state.shift)
+    pg = with_active_balance(grid, state.pg, incidence.T @ sent - injection)
+    return replace(state, vm=ones, va=va, pg=pg, qg=0 * state.qg, flows=(sent + 0j, 0j - sent))

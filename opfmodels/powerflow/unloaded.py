@@ -1,0 +1,38 @@
+"""Voltages that drive as little current as possible through the branches.
+
+A flat profile puts huge flows through phase shifters, off-nominal taps and tiny impedances. These
+cost one sparse Laplacian system each, and need no power flow to converge.
+"""
+
+import numpy as np
+import qdldl
+from scipy.sparse import diags_array
+
+from opfmodels.grid import Floats, Grid
+
+PULL = 1.0  # towards its target, of a voltage that may vary by 0.1 pu; an admittance in pu
+
+
+def unloaded_angles(grid: Grid, shift: Floats) -> Floats:
+    anchor = 1e6 * _strength(grid).max(initial=1) * grid.buses.reference
+    angles = _smoothest(grid, shift, anchor, grid.buses.va)
+    return np.where(grid.buses.reference, grid.buses.va, angles)
+
+
+def unloaded_magnitudes(grid: Grid, tap: Floats, target: Floats) -> Floats:
+    pull = PULL * (0.1 / np.clip(grid.buses.vm_max - grid.buses.vm_min, 1e-4, 1)) ** 2
+    return np.exp(_smoothest(grid, np.log(tap), pull, np.log(target)))
+
+
+def _strength(grid: Grid) -> Floats:
+    return np.hypot(grid.branches.g, grid.branches.b)
+
+
+def _smoothest(grid: Grid, drop: Floats, pull: Floats, target: Floats) -> Floats:
+    """The u that minimises Σ |y|·(u_from - u_to - drop)² + Σ pull·(u - target)²."""
+    incidence, weight = grid.incidence, _strength(grid)
+    laplacian = incidence.T @ diags_array(weight) @ incidence + diags_array(pull)
+    try:
+        return qdldl.Solver(laplacian).solve(incidence.T @ (weight * drop) + pull * target)
+    except (RuntimeError, ValueError):  # admittances so far apart that a pivot rounds to zero
+        return target

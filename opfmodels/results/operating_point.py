@@ -1,0 +1,44 @@
+"""A result's operating point, as a network that another tool can check."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from parsers import Network
+from parsers.flattening import bus_totals
+
+
+def at_operating_point(network: Network, tables: Any) -> Network:
+    """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
+    buses = network.buses.assign(
+        **{c: tables.buses[c].fillna(network.buses[c]) for c in ("vm_pu", "va_deg")}
+    )
+    units, on = network.generators.copy(), network.generators["in_service"]
+    units.loc[on, ["p_mw", "q_mvar"]] = tables.generators[["p_mw", "q_mvar"]]
+    units.loc[on, "vm_set_pu"] = buses["vm_pu"].loc[units["bus"][on]].to_numpy()
+    moved = network.replace(
+        buses=buses,
+        generators=units,
+        branches=network.branches.assign(
+            tap=tables.branches["tap"], shift_deg=tables.branches["shift_deg"]
+        ),
+        shunts=network.shunts.assign(b_mvar=tables.shunts["b_mvar"]),
+        notes=(),
+    )
+    return _serving(moved, tables.buses)
+
+
+def _serving(network: Network, served: pd.DataFrame) -> Network:
+    """Scale each bus's loads to what is served, and add one where there is none to scale."""
+    nominal, loads, added = bus_totals(network), network.loads.copy(), {}
+    for part, column, wanted in (("p", "p_mw", "p_load_mw"), ("q", "q_mvar", "q_load_mvar")):
+        present = nominal[f"{part}_load"]
+        changed = ~np.isclose(served[wanted], present, rtol=1e-12, atol=1e-12)
+        factor = (served[wanted] / present).where(changed & (present != 0), 1.0)
+        loads[column] *= factor.loc[loads["bus"]].to_numpy()
+        added[column] = served[wanted][changed & (present == 0)]
+    network = network.replace(loads=loads)
+    for bus, row in pd.DataFrame(added).fillna(0.0).iterrows():
+        network = network.add("loads", bus=bus, p_mw=row["p_mw"], q_mvar=row["q_mvar"])
+    return network
