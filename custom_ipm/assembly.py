@@ -11,7 +11,8 @@ import numpy as np
 
 from custom_ipm.nlp import Vector
 from custom_ipm.point import Point
-from custom_ipm.sparse import Congruence, Scatter
+from custom_ipm.congruence import Congruence
+from custom_ipm.sparse import Scatter
 from custom_ipm.standard_form import StandardForm
 
 LONG_ROW = 50

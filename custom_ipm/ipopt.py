@@ -68,6 +68,9 @@ def _settings(nlp: NLP, options: Options) -> dict[str, Any]:
         "compl_inf_tol": product_tol if math.isfinite(product_tol) else options.tol,
         "acceptable_tol": 100 * options.tol,
         "acceptable_constr_viol_tol": options.tol,
+        # The two changes from Ipopt's defaults that make it fastest on the PGLib cases.
+        "mu_strategy": "adaptive",
+        "mumps_pivot_order": 0,  # approximate minimum degree
         "honor_original_bounds": "no",  # projecting back would upset the equalities
     }
 

@@ -5,7 +5,9 @@ the equalities' diagonal lets any pivot order work, and refinement then takes it
 """
 
 import math
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
 
 import numpy as np
 
@@ -16,10 +18,12 @@ from custom_ipm.point import Point, inner, max_norm
 from custom_ipm.standard_form import StandardForm
 
 PRIMAL_SHIFT = 1e-9  # always there: a variable that nothing bounds or curves still needs a pivot
-DUAL_SHIFT = 1e-8  # δc
 PIVOTED_DUAL_SHIFT = 1e-12  # pivoting needs δc only for redundant equalities
 MOST_REFINEMENTS = 8
 TOLERATED_SHORTFALL = 100  # how far refinement may miss its goals before pivoting takes over
+
+
+Value = TypeVar("Value")
 
 
 class StalledError(ArithmeticError):
@@ -34,7 +38,11 @@ class KKTSystem:
         self._lower = pattern.matrix(np.zeros(len(pattern.columns)))
         self._upper = self._lower.T
         self._diagonal = pattern.start + pattern.count - 1
-        self._fixed_order = FixedOrderLDL(self._lower)
+        # Too small a δc amplifies rounding. Too large a one outweighs ∇g's smallest singular
+        # values, which shrink as a problem grows, and then shows curvature that is not there.
+        self._dual_shift = min(max(2e-6 / max(self._m, 1), 1e-10), 1e-8)
+        self._seconds = 0.0
+        self._fixed_order = self._timed(FixedOrderLDL, self._lower)
         self._pivoting: LDL | None = None
         self.shift = 0.0  # δw of the present factors
         self._last_correction = 0.0
@@ -47,21 +55,36 @@ class KKTSystem:
         self._unshifted = entries[self._diagonal]
         self._unshifted[: self._n] += PRIMAL_SHIFT / np.maximum(np.abs(point.x), 1)
         self._convexify, self._least_shift = convexify, least_shift
-        self._factorise_with(self._fixed_order, DUAL_SHIFT)
+        self._factorise_with(self._fixed_order, self._dual_shift)
 
     def solve(self, rhs: Vector) -> Vector:
         """Approximately: good enough to compare directions."""
-        return self._ldl.solve(np.append(rhs, np.zeros(self._size - len(rhs))))
+        return self._timed(self._ldl.solve, self._padded(rhs))
 
     def refined(self, rhs: Vector, solution: Vector, goals: tuple[float, float]) -> Vector:
         """Improve a solution until the dual and the primal rows' residuals meet their goals."""
-        rhs = np.append(rhs, np.zeros(self._size - len(rhs)))
+        rhs = self._padded(rhs)
         solution, shortfall = self._refine(rhs, solution, goals)
         if not shortfall < TOLERATED_SHORTFALL and self._ldl is self._fixed_order:
             self._pivoting = self._pivoting or PivotingLDL(self._lower)
             self._factorise_with(self._pivoting, PIVOTED_DUAL_SHIFT)
             solution, _ = self._refine(rhs, self.solve(rhs), goals)
         return solution
+
+    def take_seconds(self) -> float:
+        """The time spent ordering, factorising and solving since this was last called."""
+        seconds, self._seconds = self._seconds, 0.0
+        return seconds
+
+    def _timed(self, function: Callable[[Any], Value], argument: Any) -> Value:
+        began = time.perf_counter()
+        value = function(argument)
+        self._seconds += time.perf_counter() - began
+        return value
+
+    def _padded(self, rhs: Vector) -> Vector:
+        """The rows of long inequalities have nothing on their right-hand side."""
+        return rhs if len(rhs) == self._size else np.append(rhs, np.zeros(self._size - len(rhs)))
 
     def _factorise_with(self, ldl: LDL, dual_shift: float) -> None:
         n, m, entries = self._n, self._m, self._lower.data
@@ -70,7 +93,7 @@ class KKTSystem:
             diagonal[:n] += shift
             entries[self._diagonal] = diagonal
             entries[self._diagonal[n : n + m]] = -dual_shift
-            negative = ldl.factorise(self._lower)
+            negative = self._timed(ldl.factorise, self._lower)
             if negative == self._size - n or (negative is not None and not self._convexify):
                 self._ldl, self.shift = ldl, shift
                 if shift > self._least_shift:

@@ -20,6 +20,7 @@ class Progress:
         self._began = time.perf_counter()
         self.history: list[Iteration] = []
         self.notes: list[str] = []
+        self._linear_seconds = 0.0
         self.best: Point | None = None
 
     def record(self, preset: Preset, step: Step | None, original: Point | None = None) -> None:
@@ -41,6 +42,7 @@ class Progress:
             restoration=original is not None,
             seconds=time.perf_counter() - self._began,
         )
+        self._linear_seconds += preset.kkt.take_seconds()
         self.history.append(iteration)
         if self._observer:
             self._observer(iteration)
@@ -54,7 +56,7 @@ class Progress:
     def solution(self, status: Status, point: Point) -> Solution:
         form = point.form
         multipliers = form.multipliers(point.x, point.y, point.z)
-        record = tuple(self.history), tuple(self.notes)
+        record = tuple(self.history), tuple(self.notes), self._linear_seconds
         return Solution(status, form.full(point.x), point.objective, *multipliers, *record)
 
     def _rank(self, point: Point) -> tuple[float, float]:

@@ -65,6 +65,7 @@ class Solution:
     bound_multipliers: Vector
     history: tuple[Iteration, ...] = ()
     notes: tuple[str, ...] = ()
+    linear_seconds: float | None = None  # in factorisations and triangular solves, if known
 
     @property
     def iterations(self) -> int:

@@ -1,12 +1,14 @@
 """Sparse products whose pattern is worked out once, and whose values change every iteration.
 
 Each class lists the multiplications of one product when it is built. Evaluating the product is
-then a gather and one compiled matrix-vector product.
+then a few array operations and one compiled matrix-vector product.
 """
 
 from __future__ import annotations
 
+import copy
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -41,8 +43,14 @@ class Pattern:
         return owner, np.arange(len(owner)) + offset[owner]
 
     def matrix(self, values: Vector) -> csr_array:
-        pointers = np.append(self.start, len(values))
-        return csr_array((values, self.columns, pointers), shape=(len(self.count), self.width))
+        matrix = copy.copy(self._template)
+        matrix.data = values
+        return matrix
+
+    @cached_property
+    def _template(self) -> csr_array:
+        pointers = np.append(self.start, len(self.columns))
+        return _compressed(np.empty(len(self.columns)), self.columns, pointers, self.width)
 
 
 def collect(
@@ -74,6 +82,7 @@ class Scatter:
     ) -> None:
         self.pattern, order, pointers = collect(rows, columns, shape)
         self._map = _compressed(weights[order], sources[order], pointers, source_count)
+        self._sources = sources[order] if len(order) == len(self.pattern.columns) else None
 
     @classmethod
     def product(cls, constant: csr_array, right: Pattern) -> Scatter:
@@ -90,42 +99,30 @@ class Scatter:
         )
 
     def __call__(self, values: Vector) -> Vector:
+        if self._sources is not None:  # one term per entry, so there is nothing to add up
+            entries = values.take(self._sources)
+            return np.multiply(entries, self._map.data, out=entries)
         return self._map @ values[: self._map.shape[1]]
 
 
 class Product:
     """A @ B, as a function of the values of both. A is given by coordinates."""
 
-    def __init__(
-        self, rows: Indices, columns: Indices, height: int, right: Pattern, *, lower: bool = False
-    ) -> None:
+    def __init__(self, rows: Indices, columns: Indices, height: int, right: Pattern) -> None:
         left, position = right.entries(columns)
-        if lower:
-            kept = np.flatnonzero(right.columns[position] <= rows[left])
-            left, position = left[kept], position[kept]
         self.pattern, order, pointers = collect(
             rows[left], right.columns[position], (height, right.width)
         )
         self._left = left[order]
         self._map = _compressed(np.empty(len(left)), position[order], pointers, len(right.columns))
+        self._scales_rows = np.array_equal(self._map.indices, np.arange(len(self.pattern.columns)))
 
     def __call__(self, left: Vector, right: Vector) -> Vector:
+        if self._scales_rows:
+            entries = left.take(self._left)
+            return np.multiply(entries, right, out=entries)
         np.take(left, self._left, out=self._map.data, mode="clip")  # "raise" would buffer
         return self._map @ right
-
-
-class Congruence:
-    """The lower triangle of Aᵀ W A, for a symmetric W given in full by coordinates."""
-
-    def __init__(self, outer: Pattern, rows: Indices, columns: Indices) -> None:
-        self._weight, self._entry = outer.entries(rows)
-        self._product = Product(
-            outer.columns[self._entry], columns[self._weight], outer.width, outer, lower=True
-        )
-        self.pattern = self._product.pattern
-
-    def __call__(self, outer: Vector, weights: Vector) -> Vector:
-        return self._product(outer.take(self._entry) * weights.take(self._weight), outer)
 
 
 def _compressed(values: Vector, columns: Indices, pointers: Indices, width: int) -> csr_array:

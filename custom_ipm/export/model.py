@@ -67,7 +67,7 @@ class PyomoNLP:
         return gradient
 
     def jacobian(self, x: Vector) -> Vector:
-        return self._derivatives_at(x)[self._gradient_size :].copy()
+        return self._derivatives_at(x)[self._gradient_size :]
 
     def jacobianstructure(self) -> tuple[Indices, Indices]:
         pattern = self._tape.jacobian_pattern
@@ -95,6 +95,7 @@ class PyomoNLP:
         self._values_at(x)
         if self._first_derivatives is None:
             self._first_derivatives = self._tape.jacobian()
+            self._first_derivatives.flags.writeable = False  # callers get views of it
         return self._first_derivatives
 
 

@@ -21,7 +21,7 @@ class Operation:
     first: Callable[..., Partials]  # one for each argument
     second: Callable[..., Partials]  # one for each entry of `curved`
     arity: int = 1
-    curved: tuple[tuple[int, int], ...] = ((0, 0),)  # the argument pairs with a second derivative
+    curved: tuple[tuple[int, int], ...] = ((0, 0),)  # the lower triangle's second derivatives
 
 
 def _unary(
@@ -40,7 +40,7 @@ def _monomial(coefficient: Vector, base: Vector, exponent: Vector) -> Vector:
 def _power_second(a: Vector, b: Vector, f: Vector) -> Partials:
     log = np.log(a)
     mixed = a ** (b - 1) * (1 + b * log)
-    return [_monomial(b * (b - 1), a, b - 2), mixed, mixed, f * log**2]
+    return [_monomial(b * (b - 1), a, b - 2), mixed, f * log**2]
 
 
 SQUARE = _unary(np.square, lambda u, f: 2 * u, lambda u, f: 2.0)
@@ -48,17 +48,17 @@ SQUARE = _unary(np.square, lambda u, f: 2 * u, lambda u, f: 2.0)
 PRODUCT = Operation(
     np.multiply,
     first=lambda a, b, f: [b, a],
-    second=lambda a, b, f: [1.0, 1.0],
+    second=lambda a, b, f: [1.0],
     arity=2,
-    curved=((0, 1), (1, 0)),
+    curved=((1, 0),),
 )
 
 QUOTIENT = Operation(
     np.divide,
     first=lambda a, b, f: [1 / b, -f / b],
-    second=lambda a, b, f: [-1 / b**2, -1 / b**2, 2 * f / b**2],
+    second=lambda a, b, f: [-1 / b**2, 2 * f / b**2],
     arity=2,
-    curved=((0, 1), (1, 0), (1, 1)),
+    curved=((1, 0), (1, 1)),
 )
 
 # With a constant exponent the logarithms may be NaN, but they multiply an empty gradient.
@@ -67,7 +67,7 @@ POWER = Operation(
     first=lambda a, b, f: [_monomial(b, a, b - 1), f * np.log(a)],
     second=_power_second,
     arity=2,
-    curved=((0, 0), (0, 1), (1, 0), (1, 1)),
+    curved=((0, 0), (1, 0), (1, 1)),
 )
 
 _LN10 = np.log(10)

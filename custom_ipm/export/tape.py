@@ -10,7 +10,8 @@ from scipy.sparse import csr_array
 from custom_ipm.export.graph import Atoms, Graph
 from custom_ipm.export.operations import Partials
 from custom_ipm.nlp import Indices, Vector
-from custom_ipm.sparse import Congruence, Pattern, Product, Scatter
+from custom_ipm.congruence import Congruence
+from custom_ipm.sparse import Pattern, Product, Scatter
 
 
 class Tape:

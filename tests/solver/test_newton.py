@@ -5,14 +5,15 @@ import pyomo.environ as pyo
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
-from scipy.sparse import coo_array, csr_array, random_array
+from scipy.sparse import coo_array, csr_array, random_array, tril
 
 import opfmodels as opf
 from custom_ipm import Guess, Options, PyomoNLP
 from custom_ipm.ldl import FixedOrderLDL, PivotingLDL
 from custom_ipm.presets.robust import Robust
 from custom_ipm.presets.starting import interior_start
-from custom_ipm.sparse import Congruence, Pattern
+from custom_ipm.congruence import Congruence
+from custom_ipm.sparse import Pattern
 from tests.support import five_buses
 
 seeds = st.integers(0, 10**6)
@@ -87,6 +88,7 @@ def test_congruence_matches_dense_algebra(seed):
     middle = random_array((7, 7), density=0.2, rng=random)
     middle = (middle + middle.T).tocoo()
     pattern = Pattern.of_sorted(outer.row.astype(int), outer.col.astype(int), outer.shape)
-    product = Congruence(pattern, middle.row.astype(int), middle.col.astype(int))
-    found = product.pattern.matrix(product(outer.data, middle.data)).toarray()
+    triangle = tril(middle, format="coo")
+    product = Congruence(pattern, triangle.row.astype(int), triangle.col.astype(int))
+    found = product.pattern.matrix(product(outer.data, triangle.data)).toarray()
     np.testing.assert_allclose(found, np.tril((outer.T @ middle @ outer).toarray()), atol=1e-14)
