@@ -1,5 +1,9 @@
-"""The `opfmodels-bench` command."""
+"""The `opfmodels-bench` command. It exits with 1 if any run is not solved."""
 
+import os
+import sys
+from importlib.util import find_spec
+from pathlib import Path
 from typing import Any
 
 import click
@@ -7,62 +11,173 @@ import click
 from opfmodels.cli import options
 from opfmodels.cli.running import NO_SOLUTION, run
 
+axes_options = options.together(
+    click.option(
+        "--solver",
+        "solvers",
+        multiple=True,
+        metavar="NAME",
+        help="A solver, a peer (opfmodels, casadi, egret, pypower) or MODULE:OBJECT. Repeatable.",
+    ),
+    click.option(
+        "--formulation", "formulations", multiple=True, metavar="NAME", help="Repeatable."
+    ),
+)
+sweep_options = options.together(
+    click.option(
+        "--records", metavar="FILE.jsonl", help="Save records here, and resume from them."
+    ),
+    click.option(
+        "--limit",
+        type=click.FloatRange(0, 1e6, min_open=True),
+        default=600,
+        show_default=True,
+        help="Seconds after which a run's process is ended.",
+    ),
+    click.option("--jobs", type=click.IntRange(1), default=1, help="Runs at once. Time with 1."),
+    click.option("--cluster", metavar="ADDRESS", help="Run on this Dask scheduler's workers."),
+)
+
 
 @click.group(context_settings={"help_option_names": ["-h", "--help"]})
 def commands() -> None:
-    """Compare the solvers."""
+    """Compare solvers, formulations and other programs.
+
+    A CASE may be a suite: pglib, pglib-api, pglib-sad or pglib-all, with a range of buses such as
+    pglib:1000-14000, or synthetic.
+    """
 
 
 @commands.command()
 @click.argument("cases", nargs=-1, required=True, metavar="CASE...")
+@click.option(
+    "--problem", "problems", multiple=True, metavar="NAME", help="Repeatable. Default: losses."
+)
+@axes_options
 @options.problem_options
 @options.network_options
-@click.option(
-    "--solver", "solvers", multiple=True, metavar="NAME", help="Repeatable. Default: all."
-)
 @options.solver_options
-def compare(cases: tuple[str, ...], solvers: tuple[str, ...], **flags: Any) -> int:
-    """Solve each CASE with each solver, side by side."""
-    from importlib.util import find_spec
+@sweep_options
+def compare(
+    cases: Any, problems: Any, solvers: Any, formulations: Any, study: Any, **flags: Any
+) -> int:
+    """Solve each CASE with each solver (all five by default), side by side."""
+    from benchmarks.runs import grid
+    from opfmodels.study_file import settings_from
 
-    from rich.console import Console
-
-    import opfmodels
-    from custom_ipm.api import SOLVERS
-    from opfmodels.cli.summary import table
-
-    solvers = solvers or tuple(s for s in SOLVERS if s != "ipopt" or find_spec("cyipopt"))
+    how = {name: flags.pop(name) for name in ("records", "limit", "jobs", "cluster")}
     with options.naming_flags():
-        results = [
-            (case, opfmodels.solve(case, solver=solver, **options.given(flags)))
-            for case in cases
-            for solver in solvers
-        ]
-    rows = [
-        (case, r.solver, r.status, f"{r.objective:.8g}", r.iterations, f"{r.seconds['solve']:.3f}")
-        for case, r in results
-    ]
-    headings = "case", "solver", "status", "objective", "iterations", "seconds"
-    Console().print(table(headings, rows, labels=3))
-    return 0 if all(result.solved for _, result in results) else NO_SOLUTION
+        settings = settings_from(study, options.given(flags)).model_dump(exclude_unset=True)
+        axes = {"problem": problems, "solver": solvers, "formulation": formulations}
+        studied = {axis: settings.pop(axis) for axis in axes if axis in settings}
+        problems, solvers, formulations = (
+            chosen or ([studied[axis]] if axis in studied else default)
+            for (axis, chosen), default in zip(
+                axes.items(), (["losses"], _solvers(), ["polar"]), strict=True
+            )
+        )
+        return _finish(_sweep(grid(cases, problems, solvers, formulations, **settings), **how))
+
+
+@commands.command("run")
+@click.argument("file", metavar="SWEEP.toml")
+@sweep_options
+def run_file(file: str, **how: Any) -> int:
+    """Run the grid that a TOML file describes."""
+    from benchmarks.sweep_file import from_toml
+
+    return _finish(_sweep(from_toml(file), **how))
+
+
+@commands.command()
+@click.argument("file", metavar="OPTIMA.tsv")
+@click.option("--data", metavar="FOLDER", help="Where the table's case files are.")
+@axes_options
+@sweep_options
+def optima(file: str, data: str | None, solvers: Any, formulations: Any, **how: Any) -> int:
+    """Check a table of known optima: case, problem, flags and objective."""
+    from benchmarks.sweep_file import from_optima
+
+    return _finish(
+        _sweep(from_optima(file, solvers or _solvers(), formulations or ["polar"], data), **how)
+    )
+
+
+@commands.command()
+@sweep_options
+def dissertation(**how: Any) -> None:
+    """Repeat Tables 5.8 to 5.12 of Soares (2010) on 13 synthetic networks."""
+    from benchmarks import dissertation
+
+    _show(dissertation.totals(_sweep(dissertation.runs(), **how)))
+    click.echo(f"\nTotal iterations: ours (published). {dissertation.CAVEAT}")
+
+
+@commands.command()
+@click.argument("file", metavar="RECORDS.jsonl")
+@click.option("--output", metavar="FOLDER", help="Write tables (.md, .csv, .tex) and plots here.")
+def report(file: str, output: str | None) -> None:
+    """Summarise saved records."""
+    from benchmarks.records import load
+    from benchmarks.report import write_report
+    from parsers import InputError
+
+    records = load(file)
+    if records.empty:
+        raise InputError("It holds no records.", file=file)
+    _finish(records)
+    for path in write_report(records, Path(output)) if output else ():
+        click.echo(f"Wrote {path}")
 
 
 @commands.command()
 @click.argument("case")
-@options.problem_options
+@click.option("--problem", default="cost", show_default=True, metavar="NAME")
 @click.option("--repeats", type=click.IntRange(1), default=3, show_default=True)
-def overheads(case: str, repeats: int, **flags: Any) -> None:
-    """Time the model's build, export and derivatives against Pyomo's NL writer and qdldl."""
+def overheads(case: str, problem: str, repeats: int) -> None:
+    """Time the modelling layer and the start-up, each against a yardstick."""
     from benchmarks.overheads import overheads
 
-    with options.naming_flags():
-        seconds = overheads(case, repeats, **options.given(flags))
-    for stage, time in seconds.items():
-        click.echo(f"{stage:<10}{time:9.4f} s")
-    modelling = (seconds["build"] + seconds["export"]) / seconds["write_nl"]
-    click.echo(f"(build + export) / write_nl = {modelling:.2f}")
-    click.echo(f"evaluate / factorise = {seconds['evaluate'] / seconds['factorise']:.2f}")
+    _show(overheads(case, repeats, problem=problem))
+
+
+def _solvers() -> list[str]:
+    return ["mcc", "pd", "pc", "mpc", *["ipopt"] * bool(find_spec("cyipopt"))]
+
+
+def _sweep(runs: Any, records: str | None, limit: float, jobs: int, cluster: str | None) -> Any:
+    from benchmarks.runner import sweep
+    from parsers import InputError
+
+    if not runs:
+        raise InputError("There is nothing to run: no case was chosen.")
+    return sweep(runs, output=records, time_limit=limit, jobs=jobs, cluster=cluster, progress=True)
+
+
+def _finish(records: Any) -> int:
+    from benchmarks.tables import details, summary
+
+    listed = details(records)
+    _show(listed if len(listed) <= 60 else listed[listed["status"] != "optimal"])
+    for message in records["message"][records["status"] == "crashed"].dropna().unique():
+        click.echo(f"A run crashed: {message}", err=True)
+    click.echo()
+    _show(summary(records))
+    return 0 if (listed["status"] == "optimal").all() else NO_SOLUTION
+
+
+def _show(frame: Any) -> None:
+    from rich.console import Console
+
+    from benchmarks.tables import cells
+    from opfmodels.cli.summary import table
+
+    texts = sum(dtype.kind not in "iuf" for dtype in frame.dtypes)
+    if len(frame):
+        console = Console() if sys.stdout.isatty() else Console(width=200)
+        console.print(table(list(frame.columns), cells(frame), labels=texts))
 
 
 def main() -> None:
+    sys.path.append(os.curdir)  # for MODULE:OBJECT
     run(commands, "opfmodels-bench")

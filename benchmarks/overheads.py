@@ -1,6 +1,8 @@
-"""What the modelling layer costs, against two yardsticks timed in the same run."""
+"""What the modelling layer costs, against yardsticks timed in the same run."""
 
 import gc
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Callable
@@ -9,6 +11,7 @@ from statistics import median
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import pyomo.environ  # noqa: F401 (registers the NL writer)
 import qdldl
 from scipy.sparse import csc_matrix
@@ -19,13 +22,41 @@ from custom_ipm.assembly import Assembly
 from custom_ipm.presets.starting import interior_start
 
 
-def overheads(case: str, repeats: int = 3, **settings: Any) -> dict[str, float]:
-    """Median seconds of build, export, write_nl, evaluate (everything once) and factorise."""
+def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:
+    """Median seconds of each cost and of its yardstick."""
     network, runs = opfmodels.read(case), []
     for _ in range(repeats):
-        runs.append(_one_run(network, settings))
+        runs.append(_one_run(network, settings) | _start_up())
         gc.collect()
-    return {stage: median(run[stage] for run in runs) for stage in runs[0]}
+    seconds = pd.DataFrame(runs).median()
+    rows = [
+        (
+            "build and export",
+            "writing an NL file",
+            seconds["build"] + seconds["export"],
+            seconds["write_nl"],
+        ),
+        (
+            "all functions and derivatives",
+            "one factorisation",
+            seconds["evaluate"],
+            seconds["factorise"],
+        ),
+        ("opfmodels solve example", "importing the stack", seconds["example"], seconds["imports"]),
+    ]
+    table = pd.DataFrame(rows, columns=["cost", "yardstick", "seconds", "yardstick's"])
+    return table.assign(ratio=table["seconds"] / table["yardstick's"])
+
+
+def _start_up() -> dict[str, float]:
+    commands = {
+        "example": ["-m", "opfmodels", "solve", "example"],
+        "imports": ["-c", "import pandas, scipy.sparse, pyomo.environ"],
+    }
+    return {
+        name: _timed(subprocess.run, [sys.executable, *words], capture_output=True, check=True)[0]
+        for name, words in commands.items()
+    }
 
 
 def _one_run(network: opfmodels.Network, settings: dict[str, Any]) -> dict[str, float]:

@@ -1,20 +1,24 @@
 """Interior-point methods for smooth nonlinear problems. This package knows no power systems."""
 
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from custom_ipm.api import solve
-from custom_ipm.export.errors import UnsupportedModelError
-from custom_ipm.nlp import NLP
-from custom_ipm.options import Options
-from custom_ipm.solution import Guess, Iteration, Solution, Status
+from custom_ipm.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from custom_ipm.api import solve
+    from custom_ipm.export.errors import UnsupportedModelError
     from custom_ipm.export.model import PyomoNLP
+    from custom_ipm.newton import Direction, Newton
+    from custom_ipm.nlp import NLP
+    from custom_ipm.options import Options
+    from custom_ipm.solution import Guess, Iteration, Solution, Status
 
 __all__ = [
     "NLP",
+    "Direction",
     "Guess",
     "Iteration",
+    "Newton",
     "Options",
     "PyomoNLP",
     "Solution",
@@ -23,10 +27,5 @@ __all__ = [
     "solve",
 ]
 
-
-def __getattr__(name: str) -> Any:
-    if name == "PyomoNLP":  # Pyomo is slow to import, and a bare NLP does not need it
-        from custom_ipm.export.model import PyomoNLP
-
-        return PyomoNLP
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+_HOMES = ("export.errors", "solution", "nlp", "options", "newton", "api", "export.model")
+__getattr__, __dir__ = lazy_exports(globals(), [f"custom_ipm.{home}" for home in _HOMES])

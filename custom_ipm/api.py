@@ -1,7 +1,7 @@
 """Solve an NLP with any of the five solvers."""
 
 from dataclasses import fields
-from typing import Any
+from typing import Any, Protocol
 
 import numpy as np
 
@@ -19,9 +19,16 @@ SOLVERS = (*METHODS, "ipopt")
 _SHARED_WITH_IPOPT = {"tol", "gap_tol", "max_iterations", "time_limit", "objective_scale"}
 
 
+class OutsideSolver(Protocol):
+    def solve(self, nlp: NLP, guess: Guess, **options: Any) -> Solution: ...
+
+
+Solver = str | DirectionRule | OutsideSolver
+
+
 def solve(
     nlp: NLP,
-    solver: str | DirectionRule = DEFAULT_SOLVER,
+    solver: Solver = DEFAULT_SOLVER,
     *,
     guess: Guess | None = None,
     observer: Observer | None = None,
@@ -29,10 +36,14 @@ def solve(
 ) -> Solution:
     """Find a local minimum. `observer` sees each iteration as it ends.
 
+    `solver` is a name, a direction rule to put in our loop, or an object with its own `solve`.
+
     `options` are the fields of `Options`. Ipopt takes the tolerances and limits among them, and
     its own options under their own names.
     """
     guess = guess or Guess(np.asarray(nlp.x0, dtype=float))
+    if hasattr(solver, "solve"):
+        return solver.solve(nlp, guess, **options)
     own = {}
     if solver == "ipopt":
         own = {name: options.pop(name) for name in options.keys() - _SHARED_WITH_IPOPT}

@@ -9,9 +9,9 @@ so the few long ones stay as extra rows at the end, with -s/z on the diagonal.
 
 import numpy as np
 
+from custom_ipm.congruence import Congruence
 from custom_ipm.nlp import Vector
 from custom_ipm.point import Point
-from custom_ipm.congruence import Congruence
 from custom_ipm.sparse import Scatter
 from custom_ipm.standard_form import StandardForm
 

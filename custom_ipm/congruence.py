@@ -71,13 +71,19 @@ def _positions(outer: Pattern, rows: Indices) -> Indices:
 
 def _by_size(outer: Pattern, rows: Indices, columns: Indices) -> Iterator[Indices]:
     heights, widths = outer.count[rows], outer.count[columns]
-    sizes = (2 * (heights * (outer.width + 1) + widths) + (rows == columns)) * (heights * widths > 0)
+    sizes = (2 * (heights * (outer.width + 1) + widths) + (rows == columns)) * (
+        heights * widths > 0
+    )
     return (np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 0]))
 
 
-def _by_repeats(outer: Pattern, rows: Indices, columns: Indices, chosen: Indices) -> Iterator[Indices]:
+def _by_repeats(
+    outer: Pattern, rows: Indices, columns: Indices, chosen: Indices
+) -> Iterator[Indices]:
     """Gather the products that land on the same entries, in fours, then twos, then singly."""
-    landing = np.vstack([outer.columns[_positions(outer, side[chosen])] for side in (rows, columns)])
+    landing = np.vstack(
+        [outer.columns[_positions(outer, side[chosen])] for side in (rows, columns)]
+    )
     order = np.argsort(landing.sum(axis=0) + outer.width * len(landing) * landing[0], kind="stable")
     chosen, landing = chosen[order], landing[:, order]
     first = np.flatnonzero(np.append(True, (landing[:, 1:] != landing[:, :-1]).any(axis=0)))

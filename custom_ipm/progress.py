@@ -55,9 +55,9 @@ class Progress:
 
     def solution(self, status: Status, point: Point) -> Solution:
         form = point.form
-        multipliers = form.multipliers(point.x, point.y, point.z)
+        rows, bounds = form.multipliers(point.x, point.y, point.z)
         record = tuple(self.history), tuple(self.notes), self._linear_seconds
-        return Solution(status, form.full(point.x), point.objective, *multipliers, *record)
+        return Solution(status, form.full(point.x), point.objective, rows, bounds, *record)
 
     def _rank(self, point: Point) -> tuple[float, float]:
         """Feasible points by their objective, then the others by their violation."""

@@ -1,7 +1,8 @@
 """AC optimal power flow: declarative Pyomo models, four interior-point methods and Ipopt."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
+
+from custom_ipm.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from opfmodels.api import build, solve
@@ -40,7 +41,6 @@ __all__ = [
     "write",
 ]
 
-# Lightest first: a name is imported when it is used, so that no command pays for what it does not.
 _HOMES = (
     "parsers",
     "opfmodels.flowing",
@@ -48,14 +48,4 @@ _HOMES = (
     "opfmodels.problems",
     "opfmodels.api",
 )
-
-
-def __getattr__(name: str) -> Any:
-    for home in _HOMES if name in __all__ else ():
-        if hasattr(module := import_module(home), name):
-            return globals().setdefault(name, getattr(module, name))
-    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
-
-
-def __dir__() -> list[str]:
-    return __all__
+__getattr__, __dir__ = lazy_exports(globals(), _HOMES)

@@ -2,8 +2,8 @@
 
 from typing import Any
 
+from custom_ipm.api import Solver
 from custom_ipm.collector import collector_paused
-from custom_ipm.directions import DirectionRule
 from custom_ipm.export.model import PyomoNLP
 from custom_ipm.solution import Observer
 from opfmodels.building import build_model
@@ -44,7 +44,7 @@ def solve(
     problem: Problem | str | None = None,
     *,
     formulation: Formulation | str | None = None,
-    solver: str | DirectionRule | None = None,
+    solver: Solver | None = None,
     study: StudyPath = None,
     observer: Observer | None = None,
     **settings: Any,
@@ -74,7 +74,8 @@ def solve(
     with seconds.stage("solve"):
         solution = run_solver(model, nlp, chosen, observer, method)
     result = result_of(model, grid, nlp, solution, chosen, seconds)
-    result.solver = getattr(method, "__name__", result.solver)
+    if method is not None:
+        result.solver = getattr(method, "__name__", type(method).__name__)
     return result
 
 

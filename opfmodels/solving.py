@@ -6,7 +6,7 @@ import numpy as np
 
 import custom_ipm
 from custom_ipm import Guess, Solution, Status
-from custom_ipm.directions import DirectionRule
+from custom_ipm.api import Solver
 from custom_ipm.export.model import PyomoNLP
 from custom_ipm.ipopt import IpoptMissingError
 from custom_ipm.options import OptionError
@@ -33,7 +33,7 @@ def run_solver(
     nlp: PyomoNLP,
     settings: Settings,
     observer: Observer | None = None,
-    method: DirectionRule | None = None,
+    method: Solver | None = None,
 ) -> Solution:
     worth = model.problem.worth_of_power(model.grid)
     limits = settings.given("tol", "max_iterations", "time_limit")

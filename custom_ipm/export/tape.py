@@ -7,10 +7,10 @@ Gradients go forward through the batches. The Hessian of a weighted sum of outpu
 import numpy as np
 from scipy.sparse import csr_array
 
+from custom_ipm.congruence import Congruence
 from custom_ipm.export.graph import Atoms, Graph
 from custom_ipm.export.operations import Partials
 from custom_ipm.nlp import Indices, Vector
-from custom_ipm.congruence import Congruence
 from custom_ipm.sparse import Pattern, Product, Scatter
 
 

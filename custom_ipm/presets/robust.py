@@ -59,7 +59,7 @@ class Robust(Preset):
         if direction.corrections:  # a corrected direction need not descend, so do not insist on it
             step = self._search.search(newton, direction, halvings=2)
             direction = direction if step else newton.refined(newton.direction(direction.mu))
-        step = step or self._search.search(newton, direction, halvings=24)
+        step = step or self._search.search(newton, direction, halvings=40)
         if step is None:
             raise StalledError
         self._recent_steps.append(step.primal_length)

@@ -57,11 +57,6 @@ network_options = together(
 )
 
 problem_options = together(
-    click.option(
-        "--problem",
-        metavar="NAME",
-        help="losses (the default), shedding, loadability, transfer or cost.",
-    ),
     flag("--per-bus", help="shedding, loadability: one τ for each bus."),
     click.option(
         "--bus", "buses", type=int, multiple=True, help="shedding, loadability: only here."
@@ -86,7 +81,6 @@ problem_options = together(
     click.option(
         "--flow-limit", metavar="KIND", help="Ratings limit mva (the default), mw or current."
     ),
-    click.option("--formulation", metavar="NAME", help="polar (the default)."),
 )
 
 solver_options = together(

@@ -5,19 +5,29 @@ from typing import Any
 
 import click
 
+from custom_ipm.collector import collector_paused
 from opfmodels.cli import options
+from opfmodels.cli.startup import import_pyomo_quickly
 
 
 @click.command()
 @click.argument("case")
+@click.option(
+    "--problem",
+    metavar="NAME",
+    help="losses (the default), shedding, loadability, transfer or cost.",
+)
 @options.problem_options
 @options.network_options
+@click.option("--formulation", metavar="NAME", help="polar (the default).")
 @click.option("--solver", metavar="NAME", help="pd, pc, mpc, mcc (the default) or ipopt.")
 @options.solver_options
 @options.output_options
 @click.option("--quiet", "-q", is_flag=True, help="Leave out the iteration log.")
+@collector_paused()
 def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
+    import_pyomo_quickly()
     from opfmodels.api import solve
     from opfmodels.cli.log import IterationLog
 

@@ -146,7 +146,7 @@ def _without_comments(text: str) -> str:
             if depth:
                 lines[i], depth = "", depth - (line.strip() == "%}")
         text = "\n".join(lines)
-    return _COMMENT.sub(r"\1", text)
+    return "".join(filter(None, _COMMENT.split(text)))
 
 
 def _statements(text: str) -> Iterator[_Statement]:

@@ -103,6 +103,14 @@ def test_missing_ipopt_gives_the_install_command(monkeypatch):
 
 def test_compare_lists_the_solvers():
     run = command("compare", "example", "--solver", "pd", "--solver", "mcc", main=bench)
-    rows = [line.split() for line in run.out.splitlines() if "optimal" in line]
-    assert run.code == 0
-    assert ["pd" in rows[0], "mcc" in rows[1], len(rows)] == [True, True, 2]
+    rows = [line.split()[:3] for line in run.out.splitlines() if "optimal" in line]
+    assert (run.code, rows) == (0, [["example", "pd", "optimal"], ["example", "mcc", "optimal"]])
+
+
+def test_the_quick_import_of_pyomo_leaves_scipy_whole():
+    script = (
+        "from opfmodels.cli.startup import import_pyomo_quickly as quickly; quickly();"
+        "import sys, pyomo.environ; assert 'scipy.stats' not in sys.modules;"
+        "import scipy; assert scipy.stats.norm.cdf(0) == 0.5"
+    )
+    assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

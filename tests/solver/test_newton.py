@@ -9,10 +9,10 @@ from scipy.sparse import coo_array, csr_array, random_array, tril
 
 import opfmodels as opf
 from custom_ipm import Guess, Options, PyomoNLP
+from custom_ipm.congruence import Congruence
 from custom_ipm.ldl import FixedOrderLDL, PivotingLDL
 from custom_ipm.presets.robust import Robust
 from custom_ipm.presets.starting import interior_start
-from custom_ipm.congruence import Congruence
 from custom_ipm.sparse import Pattern
 from tests.support import five_buses
 

@@ -1,0 +1,106 @@
+"""Tables of a sweep's records, and their Markdown, CSV and LaTeX forms."""
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.results.escaping import csv_text
+
+INSTANCE = ["case", "problem", "variant"]
+ENDINGS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
+
+_LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
+
+
+def contenders(records: pd.DataFrame) -> pd.Series:
+    """What is compared: the solver, with the formulation where there are several."""
+    if records["formulation"].nunique() > 1:
+        return records["solver"] + " " + records["formulation"]
+    return records["solver"]
+
+
+def costs(records: pd.DataFrame, measure: str) -> pd.DataFrame:
+    """Instances × contenders, with infinity where the judge did not accept the answer."""
+    accepted = records["solved"] & ~_is_worse(records)
+    table = records.assign(contender=contenders(records), cost=records[measure].where(accepted))
+    wide = table.drop_duplicates([*INSTANCE, "contender"], keep="last").pivot(
+        index=INSTANCE, columns="contender", values="cost"
+    )
+    return wide[table["contender"].unique()].fillna(np.inf)
+
+
+def _is_worse(records: pd.DataFrame) -> pd.Series:
+    """Than the known optimum, where there is one."""
+    return records["agrees"].isin([False])
+
+
+def time_measure(records: pd.DataFrame) -> str:
+    """The solve stage, unless some runs were timed only as whole processes."""
+    return "total_s" if records["solve_s"][records["solved"]].isna().any() else "solve_s"
+
+
+def details(records: pd.DataFrame) -> pd.DataFrame:
+    varying = [
+        axis for axis in ("problem", "variant", "formulation") if records[axis].nunique() > 1
+    ]
+    rejected = (records["status"] == "optimal") & ~records["solved"]
+    worse = records["solved"] & _is_worse(records)
+    status = records["status"].mask(rejected, "rejected").mask(worse, "worse optimum")
+    shown = records.assign(status=status, seconds=records[time_measure(records)])
+    return shown[["case", *varying, "solver", "status", "objective", "iterations", "seconds"]]
+
+
+def summary(records: pd.DataFrame) -> pd.DataFrame:
+    """By contender. Totals are over the instances that all solved, and ratios are to the first."""
+    seconds = costs(records, time_measure(records))
+    solved = seconds < np.inf
+    common = solved.all(axis=1)
+    ratios = seconds.div(seconds.iloc[:, 0], axis=0).where(solved.mul(solved.iloc[:, 0], axis=0))
+    table = pd.DataFrame(
+        {
+            "runs": contenders(records).value_counts(),
+            "solved": solved.sum(),
+            "by all": common.sum(),
+            "iterations": costs(records, "iterations")[common]
+            .replace(np.inf, np.nan)
+            .sum(min_count=1),
+            "seconds": seconds[common].sum(),
+            "time ratio": np.exp(np.log(ratios).mean()),  # the geometric mean
+            "least ratio": ratios.min(),
+        }
+    )
+    return table.loc[seconds.columns].rename_axis("solver").reset_index()
+
+
+def cells(table: pd.DataFrame) -> list[list[str]]:
+    def text(column: object, value: object) -> str:
+        if not isinstance(value, float):
+            return str(value)
+        if np.isnan(value):
+            return ""
+        return (
+            f"{value:.8g}"
+            if column in ("objective", "iterations") or value >= 1000
+            else f"{value:.3g}"
+        )
+
+    return [list(map(text, table.columns, row)) for row in table.itertuples(index=False)]
+
+
+def rendered(table: pd.DataFrame, style: str = "markdown") -> str:
+    if style == "csv":
+        return csv_text(table)
+    rows = [list(map(str, table.columns)), *cells(table)]
+    numeric = [dtype.kind in "iuf" for dtype in table.dtypes]
+    if style == "latex":
+        lines = [
+            " & ".join("".join(_LATEX.get(c, c) for c in cell) for cell in row) + r" \\"
+            for row in rows
+        ]
+        opening = r"\begin{tabular}{" + "".join("lr"[right] for right in numeric) + "}"
+        return "\n".join(
+            [opening, r"\hline", lines[0], r"\hline", *lines[1:], r"\hline", r"\end{tabular}", ""]
+        )
+    escaped = [[cell.replace("|", r"\|").replace("<", "&lt;") for cell in row] for row in rows]
+    escaped.insert(1, ["---:" if right else "---" for right in numeric])
+    return "".join(f"| {' | '.join(row)} |\n" for row in escaped)
