@@ -141,6 +141,17 @@ def overheads(case: str, problem: str, repeats: int) -> None:
     _show(overheads(case, repeats, problem=problem))
 
 
+@commands.command()
+@click.argument("case")
+@click.option("--problem", default="cost", show_default=True, metavar="NAME")
+@click.option("--levels", type=click.IntRange(1), default=24, show_default=True)
+def day(case: str, problem: str, levels: int) -> None:
+    """Time a sweep over a day's load levels against fresh builds and solves."""
+    from benchmarks.day import day
+
+    _show(day(case, levels, problem=problem))
+
+
 def _solvers() -> list[str]:
     return ["mcc", "pd", "pc", "mpc", *["ipopt"] * bool(find_spec("cyipopt"))]
 

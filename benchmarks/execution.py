@@ -38,14 +38,16 @@ def _by_stage(run: Run, time_limit: float) -> dict[str, Any]:
     with seconds.stage("read"):
         network = network_of(run.case)
     with seconds.stage("build"):
-        model = build(network, run.problem, formulation=run.formulation, **run.settings)
+        model = build(
+            network, run.problem, formulation=run.formulation, editable=False, **run.settings
+        )
     with seconds.stage("export"):
         nlp = PyomoNLP(model)
     changes = {"time_limit": model.settings.time_limit or time_limit}
     settings = model.settings.model_copy(update=changes | ({"solver": run.solver} if named else {}))
     with seconds.stage("solve"):
         solution = run_solver(model, nlp, settings, method=None if named else run.solver)
-    result = result_of(model, model.grid, nlp, solution, settings, seconds)
+    result = result_of(model, nlp, solution, settings, seconds)
     record = {
         "status": result.status,
         "buses": len(network.buses),

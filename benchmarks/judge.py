@@ -17,6 +17,7 @@ from parsers.topology import energise
 
 FEASIBLE = 1e-5  # per unit
 STATIONARY, COMPLEMENTARY, AGREES = 1e-3, 1e-4, 1e-4  # relative
+SOC_AGREES = 2e-4  # its published gaps are rounded to 0.01 %
 
 
 def optimality(nlp: NLP, solution: Solution, worth: float) -> dict[str, float]:
@@ -71,6 +72,8 @@ def verdict(run: Run, record: dict[str, Any], sense: float, tolerance: float) ->
     if reference is None:
         return {"solved": solved, "agrees": None}
     shortfall = sense * (record["objective"] - reference) / max(1, abs(reference))
+    if run.formulation in ("dc", "soc"):  # convex, so a better value is wrong as well
+        shortfall = abs(shortfall) / (SOC_AGREES / AGREES if run.formulation == "soc" else 1)
     return {"solved": solved, "reference": reference, "agrees": solved and shortfall <= AGREES}
 
 
@@ -84,6 +87,8 @@ def _published(run: Run) -> float | None:
         "time_limit",
     }
     if run.case.startswith("pglib_opf_") and run.problem == "cost" and same_problem:
-        cost = pglib_baseline()["ac"].get(run.case)
-        return float(cost) if cost and run.formulation not in ("dc", "soc") else None
+        table = pglib_baseline()
+        costs = {"dc": table["dc"], "soc": table["ac"] * (1 - table["soc_gap"] / 100)}
+        cost = costs.get(str(run.formulation), table["ac"]).get(run.case, np.nan)
+        return None if np.isnan(cost) else float(cost)
     return None

@@ -3,9 +3,11 @@
 from typing import TYPE_CHECKING
 
 from custom_ipm.lazy import lazy_exports
+from custom_ipm.registration import register_with_pyomo
 
 if TYPE_CHECKING:
     from custom_ipm.api import solve
+    from custom_ipm.callbacks import CallbackNLP
     from custom_ipm.export.errors import UnsupportedModelError
     from custom_ipm.export.model import PyomoNLP
     from custom_ipm.newton import Direction, Newton
@@ -15,6 +17,7 @@ if TYPE_CHECKING:
 
 __all__ = [
     "NLP",
+    "CallbackNLP",
     "Direction",
     "Guess",
     "Iteration",
@@ -27,5 +30,16 @@ __all__ = [
     "solve",
 ]
 
-_HOMES = ("export.errors", "solution", "nlp", "options", "newton", "api", "export.model")
+_HOMES = (
+    "export.errors",
+    "solution",
+    "nlp",
+    "options",
+    "newton",
+    "api",
+    "callbacks",
+    "export.model",
+)
 __getattr__, __dir__ = lazy_exports(globals(), [f"custom_ipm.{home}" for home in _HOMES])
+
+register_with_pyomo()

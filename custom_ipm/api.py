@@ -5,6 +5,7 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from custom_ipm.callbacks import CallbackNLP
 from custom_ipm.directions import METHODS, DirectionRule
 from custom_ipm.driver import interior_point
 from custom_ipm.ipopt import ipopt
@@ -41,6 +42,11 @@ def solve(
     `options` are the fields of `Options`. Ipopt takes the tolerances and limits among them, and
     its own options under their own names.
     """
+    if not isinstance(getattr(nlp, "x0", None), np.ndarray) or not hasattr(nlp, "hessianstructure"):
+        if not hasattr(nlp, "x0"):
+            raise OptionError("That is not an NLP. Wrap it in PyomoNLP or CallbackNLP.")
+        sides = (getattr(nlp, name, None) for name in ("x_lower", "x_upper", "c_lower", "c_upper"))
+        nlp = CallbackNLP(nlp, nlp.x0, *sides)
     guess = guess or Guess(np.asarray(nlp.x0, dtype=float))
     if hasattr(solver, "solve"):
         return solver.solve(nlp, guess, **options)

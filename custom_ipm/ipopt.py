@@ -23,6 +23,7 @@ _STATUSES = {
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
+_WARM = {"warm_start_init_point": "yes", "mu_init": 1e-4}
 
 
 class IpoptMissingError(ImportError):
@@ -43,13 +44,17 @@ def ipopt(
     callbacks = _Callbacks(nlp, options, observer)
     sizes = len(nlp.x0), len(nlp.c_lower)
     problem = cyipopt.Problem(*sizes, callbacks, nlp.x_lower, nlp.x_upper, nlp.c_lower, nlp.c_upper)
-    for name, value in (_settings(nlp, options) | dict(own)).items():
+    warm, multipliers = {}, []
+    if guess.row_multipliers is not None and guess.bound_multipliers is not None:
+        upper = np.maximum(guess.bound_multipliers, 0)
+        warm, multipliers = _WARM, [guess.row_multipliers, upper - guess.bound_multipliers, upper]
+    for name, value in (_settings(nlp, options) | warm | dict(own)).items():
         _set(problem, name, value)
-    x, info = problem.solve(guess.x)
+    x, info = problem.solve(guess.x, *multipliers)
     status = callbacks.stopped or _STATUSES.get(info["status"], Status.NUMERICAL_FAILURE)
     notes = (f"Ipopt: {info['status_msg'].decode()}",) * (status is Status.NUMERICAL_FAILURE)
-    multipliers = info["mult_g"], info["mult_x_U"] - info["mult_x_L"]
-    return Solution(status, x, nlp.objective(x), *multipliers, tuple(callbacks.history), notes)
+    rows, bounds = info["mult_g"], info["mult_x_U"] - info["mult_x_L"]
+    return Solution(status, x, nlp.objective(x), rows, bounds, tuple(callbacks.history), notes)
 
 
 def _settings(nlp: NLP, options: Options) -> dict[str, Any]:

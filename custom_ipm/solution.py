@@ -43,10 +43,11 @@ Observer = Callable[[Iteration], None]
 
 @dataclass(frozen=True)
 class Guess:
-    """Where to start. Multipliers follow `Solution`'s convention."""
+    """Where to start. Multipliers follow `Solution`'s convention. With both, the start is warm."""
 
     x: Vector
     row_multipliers: Vector | None = None
+    bound_multipliers: Vector | None = None
 
 
 @dataclass(frozen=True)

@@ -4,7 +4,7 @@ Variables with equal bounds are dropped. Every other finite bound, on a variable
 one entry of h, so the methods treat all of them alike.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csc_array, csr_array
@@ -136,6 +136,11 @@ class StandardForm:
             return np.zeros(len(self.equalities))
         own = row_multipliers[self.equalities.source]
         return self.objective_scale * own / self.equalities.weight
+
+    def inequality_multipliers(self, of_rows: Any, of_bounds: Any) -> Vector:
+        """z, from the NLP's own multipliers. It is negative at the side that does not bind."""
+        own = np.append(of_rows, of_bounds)[self.inequalities.source]
+        return -self.objective_scale * own / self.inequalities.weight
 
     def multipliers(self, x: Vector, y: Vector, z: Vector) -> tuple[Vector, Vector]:
         """The NLP's own multipliers of its rows and of its variables' bounds."""

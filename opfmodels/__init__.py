@@ -8,6 +8,7 @@ if TYPE_CHECKING:
     from opfmodels.api import build, solve
     from opfmodels.checking import check
     from opfmodels.flowing import flow
+    from opfmodels.formulations import Formulation, Polar, Rectangular
     from opfmodels.problems import (
         MaxLoadability,
         MaxTransfer,
@@ -17,11 +18,13 @@ if TYPE_CHECKING:
         Problem,
     )
     from opfmodels.results.result import Result
+    from opfmodels.sweeping import sweep
     from parsers import InputError, Network, Piecewise, Polynomial, read, write
 
 __version__ = "0.1.0"
 
 __all__ = [
+    "Formulation",
     "InputError",
     "MaxLoadability",
     "MaxTransfer",
@@ -30,14 +33,17 @@ __all__ = [
     "MinShedding",
     "Network",
     "Piecewise",
+    "Polar",
     "Polynomial",
     "Problem",
+    "Rectangular",
     "Result",
     "build",
     "check",
     "flow",
     "read",
     "solve",
+    "sweep",
     "write",
 ]
 
@@ -46,6 +52,8 @@ _HOMES = (
     "opfmodels.flowing",
     "opfmodels.checking",
     "opfmodels.problems",
+    "opfmodels.formulations",
     "opfmodels.api",
+    "opfmodels.sweeping",
 )
 __getattr__, __dir__ = lazy_exports(globals(), _HOMES)

@@ -1,47 +1,53 @@
 """`build` and `solve`."""
 
+from collections.abc import Callable
 from typing import Any
 
 from custom_ipm.api import Solver
 from custom_ipm.collector import collector_paused
-from custom_ipm.export.model import PyomoNLP
 from custom_ipm.solution import Observer
+from opfmodels.bounding import add_bound
 from opfmodels.building import build_model
 from opfmodels.formulations import Formulation
-from opfmodels.formulations.base import Model
+from opfmodels.formulations.components import Model
 from opfmodels.problems import Problem
-from opfmodels.readback import grid_as_modelled
+from opfmodels.problems.base import Minimise
+from opfmodels.resolving import solve_built
 from opfmodels.results.result import Result
 from opfmodels.settings import SOLVER_SETTINGS, Settings
-from opfmodels.solving import result_of, run_solver
+from opfmodels.solving import solve_once
 from opfmodels.stopwatch import Stopwatch
 from opfmodels.study_file import StudyPath, blaming, settings_from
 from parsers import InputError, read
 from parsers.reading import Source
 
+ProblemChoice = Problem | str | Callable[[Model], Any] | None
+
 
 def build(
     case: Source,
-    problem: Problem | str | None = None,
+    problem: ProblemChoice = None,
     *,
     formulation: Formulation | str | None = None,
     study: StudyPath = None,
+    editable: bool = True,
     **settings: Any,
 ) -> Model:
     """A plain Pyomo `ConcreteModel` of the problem, to inspect, extend and pass to `solve`.
 
-    `case` is anything that `read` takes. `settings` are those of docs/settings.md, and override
-    those of the `study` file.
+    `case` is anything that `read` takes. `problem` may also be a function that gives the objective
+    to minimise. `editable` makes loads, ratings and weights mutable `Param`s. `settings` are those
+    of docs/settings.md, and override those of the `study` file.
     """
     objects = _join_names(settings, problem=problem, formulation=formulation)
     with blaming(study, except_for=settings):
-        return build_model(read(case), settings_from(study, settings), **objects)
+        return build_model(read(case), settings_from(study, settings), **objects, editable=editable)
 
 
 @collector_paused()
 def solve(
     case: Source | Model,
-    problem: Problem | str | None = None,
+    problem: ProblemChoice = None,
     *,
     formulation: Formulation | str | None = None,
     solver: Solver | None = None,
@@ -51,29 +57,22 @@ def solve(
 ) -> Result:
     """Optimise a network, or a model from `build`. Neither is changed.
 
+    A model that is solved again is not exported again, unless its structure has changed.
     `observer` is called with each iteration as it ends. The rest is as for `build`.
     """
     objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
-    chosen, method, seconds = (
-        settings_from(study, settings),
-        objects.pop("solver", None),
-        Stopwatch(),
-    )
+    chosen, method = settings_from(study, settings), objects.pop("solver", None)
     if hasattr(case, "component_objects"):
-        model = case
-        chosen = _for_built_model(model, chosen, objects)
-        grid = grid_as_modelled(model)
+        result = solve_built(case, _for_built_model(case, chosen, objects), observer, method)
     else:
+        seconds = Stopwatch()
         with seconds.stage("read"):
             network = read(case)
         with seconds.stage("build"), blaming(study, except_for=settings):
             model = build_model(network, chosen, **objects)
-        grid = model.grid
-    with seconds.stage("export"):
-        nlp = PyomoNLP(model)
-    with seconds.stage("solve"):
-        solution = run_solver(model, nlp, chosen, observer, method)
-    result = result_of(model, grid, nlp, solution, chosen, seconds)
+        result = solve_once(model, chosen, seconds, observer, method)
+        if chosen.bound:
+            add_bound(result, network, chosen, model.problem)
     if method is not None:
         result.solver = getattr(method, "__name__", type(method).__name__)
     return result
@@ -82,9 +81,17 @@ def solve(
 def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
     """Choices made by name join the settings. Those made with an object are returned."""
     settings.update((key, value) for key, value in choices.items() if isinstance(value, str))
-    return {
-        key: value for key, value in choices.items() if value is not None and key not in settings
+    objects = {
+        key: choice() if isinstance(choice, type) else choice
+        for key, choice in choices.items()
+        if choice is not None and key not in settings
     }
+    if callable(objects.get("problem")):
+        objects["problem"] = Minimise(objects["problem"])
+    for key, kind in (("problem", Problem), ("formulation", Formulation)):
+        if key in objects and not isinstance(objects[key], kind):
+            raise InputError(f"Give a name or a {kind.__name__}, not {objects[key]!r}.", field=key)
+    return objects
 
 
 def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:
@@ -92,5 +99,9 @@ def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) ->
         raise InputError("This model was not made by `build`. Solve it with `custom_ipm`.")
     for name in sorted({*chosen.model_fields_set, *objects} - set(SOLVER_SETTINGS)):
         raise InputError("It shapes the model, so give it to `build`.", field=name)
+    if model.settings.bound:
+        raise InputError(
+            "A model may have been changed, so it has none. Give it to `solve`.", field="bound"
+        )
     built_with: Settings = model.settings
     return built_with.model_copy(update=chosen.given(*SOLVER_SETTINGS))

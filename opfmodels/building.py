@@ -8,7 +8,7 @@ import pyomo.core as pyo
 
 from custom_ipm.collector import collector_paused
 from opfmodels.formulations import FORMULATIONS, Formulation
-from opfmodels.formulations.base import Model
+from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid, State
 from opfmodels.problems import PROBLEMS, Problem
 from opfmodels.scenario import check_ranges, studied, with_dispatch
@@ -19,6 +19,14 @@ from parsers.errors import suggestion
 
 Chosen = TypeVar("Chosen")
 
+_CAVEATS = {
+    "ac": (),
+    "relaxed": (
+        "This is a relaxation: its objective is a bound, and its point is no AC solution.",
+    ),
+    "dc": ("The DC model leaves out losses, reactive power, taps and fixed phase shifts.",),
+}
+
 
 @collector_paused()
 def build_model(
@@ -26,11 +34,19 @@ def build_model(
     settings: Settings,
     problem: Problem | None = None,
     formulation: Formulation | None = None,
+    *,
+    editable: bool = False,
 ) -> Model:
     """`problem` and `formulation`, when given, take the place of those that the settings name."""
     problem = _configured(problem or named("problem", settings.problem, PROBLEMS), settings)
     formulation = formulation or named("formulation", settings.formulation, FORMULATIONS)()
+    if problem.needs_ac and formulation.physics == "dc":
+        raise InputError(
+            f"The {problem.name} problem makes no sense in the {formulation.name} formulation, "
+            "which has no losses and no voltages."
+        )
     network = studied(network, settings)
+    network.notes += _CAVEATS[formulation.physics]
     redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
     grid = Grid(with_dispatch(network, redispatch=redispatch))
     check_ranges(grid.network)
@@ -38,7 +54,7 @@ def build_model(
     model = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
     model.network, model.grid, model.settings = network, grid, settings
     model.problem, model.formulation, model.flow_limit = problem, formulation, settings.flow_limit
-    model.start = _start(model)
+    model.editable, model.start = editable, _start(model)
     _declare_sets(model, grid)
     problem.declare(model, formulation)
     return model

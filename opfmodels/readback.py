@@ -1,4 +1,4 @@
-"""From a model's variables and bounds back to the network's terms."""
+"""From a model's variables, parameters and bounds back to the network's terms."""
 
 import copy
 from collections.abc import Iterator, Sequence
@@ -9,18 +9,12 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Model, values
-from opfmodels.grid import Elements, Floats, Grid, State
-
-# Variable, its table, the columns of its bounds, and whether it is a power, an angle or a ratio.
-_BOUNDED = (
-    ("vm", "buses", "vm_min_pu", "vm_max_pu", "ratio"),
-    ("pg", "generators", "p_min_mw", "p_max_mw", "power"),
-    ("qg", "generators", "q_min_mvar", "q_max_mvar", "power"),
-    ("tap", "branches", "tap_min", "tap_max", "ratio"),
-    ("shift", "branches", "shift_min_deg", "shift_max_deg", "angle"),
-    ("bs", "shunts", "b_min_mvar", "b_max_mvar", "power"),
-)
+from custom_ipm import PyomoNLP, Solution
+from opfmodels.formulations.base import Limit
+from opfmodels.formulations.components import Model, spread, values
+from opfmodels.grid import Floats, Grid
+from opfmodels.results.verification import RANGED
+from parsers import Network
 
 
 @contextmanager
@@ -39,23 +33,6 @@ def _assign(variables: Sequence[Any], numbers: Sequence[float | None]) -> None:
         variable.set_value(number, skip_validation=True)
 
 
-def state_of(model: Model) -> State:
-    grid = model.grid
-    buses, branches, shunts = grid.buses, grid.branches, grid.shunts
-    vm, va = model.formulation.phasors(model)
-    return State(
-        vm=vm,
-        va=va,
-        pg=values(model.pg),
-        qg=values(model.qg),
-        tap=_over(branches, model.tap, branches.tap),
-        shift=_over(branches, model.shift, branches.shift),
-        shunt=_over(shunts, model.bs, shunts.b),
-        load_factor=_over(buses, model.load_factor, np.ones(len(buses))),
-        extra_load=_over(buses, model.extra_load, np.zeros(len(buses))),
-    )
-
-
 def variables_of(model: Model) -> dict[str, Any]:
     """A number for each scalar variable, and a Series for each indexed one."""
     return {
@@ -66,50 +43,104 @@ def variables_of(model: Model) -> dict[str, Any]:
     }
 
 
-def grid_as_modelled(model: Model) -> Grid:
-    """The model's grid with the limits that the model has now, which its user may have changed."""
-    network = copy.copy(model.grid.network)
-    scales = {"ratio": 1.0, "power": network.base_mva, "angle": 180 / np.pi}
-    for name, table, low, high, kind in _BOUNDED:
-        variable, frame = getattr(model, name), getattr(network, table).copy()
-        if variable.ctype is pyo.Var and len(variable):
-            frame.loc[list(variable), [low, high]] = scales[kind] * _bounds(variable.values())
-        setattr(network, table, frame)
-    branches = network.branches
-    branches.loc[list(model.from_limit), "rating_mva"] = network.base_mva * np.array(
-        [
-            max(
-                _rating(model, limit[k]) if k in limit else np.inf
-                for limit in (model.from_limit, model.to_limit)
-            )
-            for k in model.from_limit
-        ]
-    )
-    angles = model.formulation.angle_ranges(model)
-    if angles:
-        branches.loc[list(angles), ["angle_min_deg", "angle_max_deg"]] = np.degrees(
-            list(angles.values())
+class Reading:
+    """The limits and multipliers of a model's components, from its NLP."""
+
+    def __init__(self, nlp: PyomoNLP) -> None:
+        self._nlp = nlp
+        self._lower, self._upper = (
+            np.append(nlp.c_lower, nlp.x_lower),
+            np.append(nlp.c_upper, nlp.x_upper),
         )
-    return Grid(network)
+
+    def grid(self, model: Model) -> Grid:
+        """The grid with the limits and loads that the model has now. Its user may change them."""
+        network = copy.copy(model.grid.network)
+        for table in ("buses", "generators", "branches", "shunts"):
+            setattr(network, table, getattr(network, table).copy())
+        ratings = []
+        for limit in model.formulation.limits(model):
+            ids, (lower, upper) = list(limit.component), self._bounds(model, limit)
+            if limit.kind == "flow":
+                ratings.append(pd.Series(network.base_mva * upper, ids))
+            elif ids:
+                table, unit, _, low, high = RANGED[limit.kind]
+                scale = {"pu": 1.0, "deg": 180 / np.pi}.get(unit, network.base_mva)
+                getattr(network, table).loc[ids, [low, high]] = scale * np.column_stack(
+                    [lower, upper]
+                )
+        if ratings:
+            loosest = pd.concat(ratings, axis=1).fillna(np.inf).max(axis=1)
+            network.branches["rating_mva"] = loosest.reindex(
+                network.branches.index, fill_value=np.inf
+            )
+        return Grid(with_model_loads(network, model))
+
+    def multipliers(self, model: Model, solution: Solution) -> dict[str, Floats]:
+        """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
+        grid, found = model.grid, dict[str, Floats]()
+        stacked = -self._nlp.sense * np.concatenate(
+            [solution.row_multipliers, solution.bound_multipliers, [0]]
+        )
+        for limit in model.formulation.limits(model):
+            slopes = stacked[self._nlp.positions(limit.component)]
+            at_upper = self._nlp.sense * slopes < 0
+            if limit.kind == "flow":
+                ratings = np.nan_to_num(self._bounds(model, limit)[1], posinf=0)
+                slopes = np.where(at_upper, slopes, -slopes) * (
+                    2 * ratings / _built(model, limit) if limit.squared else 1
+                )
+                found["flow"] = found.get("flow", 0) + spread(
+                    grid.branches, limit.component, slopes, 0.0
+                )
+                continue
+            elements = getattr(grid, RANGED[limit.kind][0])
+            for side, chosen in (("min", ~at_upper), ("max", at_upper)):
+                found[f"{limit.kind}_{side}"] = spread(
+                    elements, limit.component, slopes * chosen, 0.0
+                )
+        for kind in ("p_balance", "q_balance"):  # one more unit of load lowers the row's bound
+            if (rows := model.component(kind)) is not None:
+                found[kind] = spread(grid.buses, rows, -stacked[self._nlp.positions(rows)], 0.0)
+        return found
+
+    def _bounds(self, model: Model, limit: Limit) -> tuple[Floats, Floats]:
+        positions = self._nlp.positions(limit.component)
+        lower, upper = (
+            np.append(self._lower, -np.inf)[positions],
+            np.append(self._upper, np.inf)[positions],
+        )
+        if limit.component.ctype is pyo.Var:  # one that is fixed, or unused, stays where it is
+            absent = np.flatnonzero(positions < 0)
+            members = list(limit.component.values()) if len(absent) else []
+            lower[absent] = upper[absent] = [members[i].value for i in absent]
+        if limit.squared:
+            upper = np.sqrt(np.maximum(upper, 1e-18) * _built(model, limit))
+        return lower, upper
 
 
-def _rating(model: Model, limit: Any) -> float:
-    if not limit.active or limit.ub is None:
-        return np.inf
-    built_with = model.grid.branches[limit.index()].rating
-    return float(
-        limit.ub if model.flow_limit == "mw" else np.sqrt(max(limit.ub, 1e-18) * built_with)
-    )
+def _built(model: Model, limit: Limit) -> Floats:
+    branches = model.grid.branches
+    return branches.rating[pd.Index(branches.id).get_indexer(pd.Index(list(limit.component)))]
 
 
-def _bounds(variables: Any) -> Floats:
-    pairs = np.array([(v.value, v.value) if v.fixed else v.bounds for v in variables], dtype=float)
-    return np.where(np.isnan(pairs), [-np.inf, np.inf], pairs)
-
-
-def _over(elements: Elements, component: Any, otherwise: Floats) -> Floats:
-    """A component's values over all the elements, some of which it may not have."""
-    full = otherwise.copy()
-    if len(component):
-        full[pd.Index(elements.id).get_indexer(pd.Index(list(component)))] = values(component)
-    return full
+def with_model_loads(network: Network, model: Model) -> Network:
+    """The network with the loads of `model.pd` and `model.qd`."""
+    if not model.editable:
+        return network
+    buses, changed = model.grid.buses, copy.copy(network)
+    loads, added = network.loads.copy(), {}
+    for column, built, present in (
+        ("p_mw", buses.pd, values(model.pd)),
+        ("q_mvar", buses.qd, values(model.qd)),
+    ):
+        factor = pd.Series(
+            np.divide(present, built, out=np.ones(len(buses)), where=built != 0), buses.id
+        )
+        loads[column] *= factor.reindex(loads["bus"], fill_value=1.0).to_numpy()
+        added[column] = network.base_mva * present * (built == 0)
+    changed.loads = loads
+    for position in np.flatnonzero(np.any(list(added.values()), axis=0)):
+        new = {column: amounts[position] for column, amounts in added.items()}
+        changed = changed.add("loads", bus=buses.id[position], **new)
+    return changed

@@ -85,7 +85,8 @@ class Settings(BaseModel):
         "mva", "what ratings limit: mva, mw or current"
     )
 
-    formulation: str = _setting("polar", "polar")
+    formulation: str = _setting("polar", "polar, rectangular, current, soc or dc")
+    bound: bool = _setting(False, "also solve the soc relaxation, to bound the global optimum")
     solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _setting(
         "mcc", "pd, pc, mpc, mcc or ipopt"
     )
@@ -98,6 +99,7 @@ class Settings(BaseModel):
         None, "500, or 30 in textbook", 500
     )
     time_limit: Positive | None = _setting(None, "seconds of iterating", 60)
+    warm_start: bool = _setting(True, "solve a built model again from its last answer")
     options: dict[str, Any] = _setting({}, "further parameters of the solver", {"mu0": 1.0})
 
     method: Literal["newton", "fdxb", "fdbx", "gauss-seidel", "dc"] = _setting(
@@ -131,7 +133,15 @@ PROBLEM_SETTINGS = (
     *("per_bus", "weights", "area_weights", "buses", "areas"),
     *("from_area", "to_area", "from_bus", "to_bus", "interface"),
 )
-SOLVER_SETTINGS = ("solver", "preset", "tol", "max_iterations", "time_limit", "options")
+SOLVER_SETTINGS = (
+    "solver",
+    "preset",
+    "tol",
+    "max_iterations",
+    "time_limit",
+    "warm_start",
+    "options",
+)
 
 
 def explained(error: ValidationError, name: str | None = None) -> InputError:

@@ -11,15 +11,15 @@ from custom_ipm.export.model import PyomoNLP
 from custom_ipm.ipopt import IpoptMissingError
 from custom_ipm.options import OptionError
 from custom_ipm.solution import Observer
-from opfmodels.formulations.base import Model
+from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
-from opfmodels.readback import holding, state_of, variables_of
+from opfmodels.readback import Reading, holding, variables_of
 from opfmodels.results.assembly import assemble
 from opfmodels.results.remarks import remarks
 from opfmodels.results.result import Result
 from opfmodels.settings import Settings
 from opfmodels.stopwatch import Stopwatch
-from parsers import InputError
+from parsers import InputError, Network
 
 # The result document has no words of its own for these.
 _RESTATED = {
@@ -34,17 +34,24 @@ def run_solver(
     settings: Settings,
     observer: Observer | None = None,
     method: Solver | None = None,
+    last: Solution | None = None,
 ) -> Solution:
+    """`last` is an earlier solution of the same NLP, to start warm from."""
     worth = model.problem.worth_of_power(model.grid)
     limits = settings.given("tol", "max_iterations", "time_limit")
     options: dict[str, Any] = {"objective_scale": 1 / worth, **limits, **settings.options}
     if settings.solver != "ipopt" or settings.preset != "robust":
         options["preset"] = settings.preset
+    guess = (
+        Guess(last.x, last.row_multipliers, last.bound_multipliers)
+        if last
+        else Guess(nlp.x0, _prices(model, nlp, settings) * worth)
+    )
     try:
         return custom_ipm.solve(
             nlp,
             method or settings.solver,
-            guess=Guess(nlp.x0, _prices(model, nlp, settings) * worth),
+            guess=guess,
             observer=observer and (lambda iteration: observer(iteration.signed(nlp.sense))),
             **options,
         )
@@ -54,31 +61,50 @@ def run_solver(
 
 def _prices(model: Model, nlp: PyomoNLP, settings: Settings) -> Any:
     """First multipliers: where power has a price, a unit one on each active balance."""
-    if not (model.problem.prices_power or settings.preset == "textbook"):
-        return np.zeros(len(nlp.rows))
-    balances = {id(row) for row in model.p_balance.values()}
-    return np.array([id(row) in balances for row in nlp.rows], dtype=float)
+    prices = np.zeros(len(nlp.rows) + 1)
+    prices[nlp.positions(model.p_balance)] = (
+        model.problem.prices_power or settings.preset == "textbook"
+    )
+    return prices[:-1]
+
+
+def solve_once(
+    model: Model,
+    settings: Settings,
+    seconds: Stopwatch,
+    observer: Observer | None = None,
+    method: Solver | None = None,
+) -> Result:
+    with seconds.stage("export"):
+        nlp = PyomoNLP(model)
+    with seconds.stage("solve"):
+        solution = run_solver(model, nlp, settings, observer, method)
+    return result_of(model, nlp, solution, settings, seconds)
 
 
 def result_of(
     model: Model,
-    grid: Grid,
     nlp: PyomoNLP,
     solution: Solution,
     settings: Settings,
     seconds: Stopwatch,
+    grid: Grid | None = None,
+    network: Network | None = None,
 ) -> Result:
-    """`grid` has the limits that the answer is checked against."""
-    with holding(nlp.variables, solution.x):
-        state, variables = state_of(model), variables_of(model)
+    """The answer is checked against the limits of `grid`, by default those it was built with."""
+    grid, is_optimal = grid or model.grid, solution.status is Status.OPTIMAL
+    with holding(nlp.variables, solution.x), np.errstate(all="ignore"):
+        state, variables = model.formulation.state(model), variables_of(model)
     status, *notes = _RESTATED.get(solution.status, (solution.status.value,))
     tolerance = feasibility_tolerance(settings)
     result = assemble(
-        model.network,
+        network or model.network,
         grid,
         state,
         tolerance=tolerance,
         flow_limit=model.flow_limit,
+        physics=model.formulation.physics,
+        multipliers=Reading(nlp).multipliers(model, solution) if is_optimal else None,
         history=[iteration.signed(nlp.sense) for iteration in solution.history],
         status=status,
         objective=nlp.sense * solution.objective + 0.0,

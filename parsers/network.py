@@ -9,6 +9,7 @@ from typing import Any
 
 import pandas as pd
 
+from parsers import html
 from parsers.errors import InputError, suggestion
 from parsers.naming import Selector, select
 from parsers.schema import TABLES
@@ -105,6 +106,15 @@ class Network:
             raise InputError(f"A network has no table {table!r}. {suggestion(table, TABLES)}")
         frame: pd.DataFrame = getattr(self, table)
         return frame
+
+    def _repr_html_(self) -> str:
+        load = self.loads[self.loads["in_service"]]
+        totals = f"{load['p_mw'].sum():,.1f} MW and {load['q_mvar'].sum():,.1f} Mvar of load"
+        sections = (html.section(table.capitalize(), getattr(self, table)) for table in TABLES)
+        heading = html.heading(
+            self.name or "Network", f"{totals}, on a base of {self.base_mva:g} MVA"
+        )
+        return "".join([heading, *sections, html.notes(self.notes)])
 
     def __repr__(self) -> str:
         sizes = (f"{len(getattr(self, table))} {table}" for table in list(TABLES)[:5])

@@ -40,6 +40,7 @@ class Graph:
     atoms: list[Atoms]
     variables: Leaves
     parameters: Leaves
+    named: list[Any]  # the named expressions that were inlined
 
     def in_evaluation_order(self) -> Iterator[Atoms]:
         """The atoms in batches, each of which needs only the batches before it."""

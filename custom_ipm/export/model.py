@@ -1,5 +1,8 @@
 """A Pyomo model as an NLP."""
 
+from functools import cached_property
+from itertools import chain, count
+from operator import attrgetter, is_, methodcaller
 from typing import Any
 
 import numpy as np
@@ -22,35 +25,75 @@ class PyomoNLP:
     @collector_paused()
     def __init__(self, model: Any) -> None:
         refusals.check_components(model)
-        objective = refusals.sole_objective(model)
+        self._model, objective = model, refusals.sole_objective(model)
         self.sense = -1.0 if objective.sense == pyo.maximize else 1.0
         self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        bounded = [row.to_bounded_expression() for row in self.rows]
-        expressions = [objective.expr, *(body for _, body, _ in bounded)]
+        self._sides = [row.to_bounded_expression() for row in self.rows]
+        expressions = [objective.expr, *(body for _, body, _ in self._sides)]
         try:
             graph = walk(expressions)
         except NotSmoothError as error:
             raise refusals.not_smooth(error.node, [objective, *self.rows], expressions) from None
 
-        used = graph.variables
-        free = _free_in_declaration_order(model, used.nodes)
-        self.variables = [used.nodes[i] for i in free]
+        self._used, self._named = graph.variables.nodes, graph.named
+        free = _free_in_declaration_order(model, self._used)
+        self.variables = [self._used[i] for i in free]
         refusals.check_continuous(self.variables)
+        self._tape = Tape(graph, len(expressions), graph.variables.symbols[free])
+        self._gradient_size = self._tape.jacobian_pattern.count[0]
 
-        self._tape = Tape(graph, len(expressions), used.symbols[free])
-        data = [*zip(graph.parameters.symbols, graph.parameters.nodes, strict=True)]
-        data += [(s, v) for s, v in zip(used.symbols, used.nodes, strict=True) if v.fixed]
-        for symbol, node in data:
-            self._tape.values[symbol] = refusals.value_of(node)
+        fixed = np.delete(np.arange(len(self._used)), free)
+        self._data = [*graph.parameters.nodes, *(self._used[i] for i in fixed)]
+        self._data_symbols = np.append(graph.parameters.symbols, graph.variables.symbols[fixed])
+        self._structure = self._present_structure(objective, self.rows)
+        self._positions: dict[int, tuple[Any, Indices]] = {}
+        self._read_numbers()
 
+    def refresh(self) -> bool:
+        """Take up new parameters, bounds and starting values.
+
+        Returns False, and changes nothing, if the model's structure is no longer this NLP's.
+        """
+        refusals.check_components(self._model)
+        rows = list(self._model.component_data_objects(pyo.Constraint, active=True))
+        structure = self._present_structure(refusals.sole_objective(self._model), rows)
+        if len(structure) != len(self._structure) or not all(map(is_, structure, self._structure)):
+            return False
+        refusals.check_continuous(self.variables)
+        self._read_numbers()
+        return True
+
+    def positions(self, component: Any) -> Indices:
+        """Where a component's members are among the rows and then the variables; -1 if absent."""
+        _, found = self._positions.get(id(component), (None, None))
+        if found is None or len(found) != len(component):
+            found = np.array(
+                [self._position_of.get(id(m), -1) for m in component.values()], np.intp
+            )
+            self._positions[id(component)] = component, found
+        return found
+
+    @cached_property
+    def _position_of(self) -> dict[int, int]:
+        return dict(zip(map(id, chain(self.rows, self.variables)), count(), strict=False))
+
+    def _present_structure(self, objective: Any, rows: list[Any]) -> list[Any]:
+        """Expressions are immutable, so the same objects mean the same functions."""
+        return [
+            *(objective, objective.sense, objective.expr, *rows),
+            *map(attrgetter("expr"), rows),
+            *map(methodcaller("arg", 0), self._named),
+            *map(attrgetter("fixed"), self._used),
+        ]
+
+    def _read_numbers(self) -> None:
+        self._tape.values[self._data_symbols] = _numbers(self._data, np.nan)
         self.x0 = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
         bounds = [variable.bounds for variable in self.variables]
-        self.x_lower = _bounds([lower for lower, _ in bounds], -np.inf)
-        self.x_upper = _bounds([upper for _, upper in bounds], np.inf)
-        self.c_lower = _bounds([lower for lower, _, _ in bounded], -np.inf)
-        self.c_upper = _bounds([upper for _, _, upper in bounded], np.inf)
-
-        self._gradient_size = self._tape.jacobian_pattern.count[0]
+        self.x_lower = _numbers([lower for lower, _ in bounds], -np.inf)
+        self.x_upper = _numbers([upper for _, upper in bounds], np.inf)
+        self.c_lower = _numbers([lower for lower, _, _ in self._sides], -np.inf)
+        self.c_upper = _numbers([upper for _, _, upper in self._sides], np.inf)
         self._x: Vector | None = None
         self._first_derivatives: Vector | None = None
 
@@ -105,9 +148,9 @@ def _free_in_declaration_order(model: Any, variables: list[Any]) -> list[int]:
     return sorted(free, key=lambda i: declared.get(id(variables[i]), len(declared)))
 
 
-def _bounds(bounds: list[Any], absent: float) -> Vector:
+def _numbers(nodes: list[Any], absent: float) -> Vector:
     values = (
-        bound if type(bound) is float else absent if bound is None else refusals.value_of(bound)
-        for bound in bounds
+        node if type(node) is float else absent if node is None else refusals.value_of(node)
+        for node in nodes
     )
-    return np.fromiter(values, float, len(bounds))
+    return np.fromiter(values, float, len(nodes))

@@ -50,7 +50,7 @@ def check_continuous(variables: Sequence[Any]) -> None:
 def value_of(node: Any) -> float:
     """The value of a parameter, a fixed variable or an expression of parameters."""
     try:
-        value = float(pyo.value(node, exception=False))
+        value = float(node(exception=False) if callable(node) else node)
     except (TypeError, ValueError, ArithmeticError):
         value = math.nan
     if math.isnan(value):

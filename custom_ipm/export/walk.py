@@ -78,6 +78,7 @@ class _Walker:
         self._variables: list[tuple[Indices, Nodes]] = []
         self._parameters: list[tuple[Indices, Nodes]] = []
         self._named: list[tuple[Indices, Indices]] = []
+        self._names: list[Any] = []
         self._atoms: dict[Operation, list[tuple[Indices, Indices]]] = defaultdict(list)
 
     def new_forms(self, nodes: Nodes) -> _Terms:
@@ -129,6 +130,7 @@ class _Walker:
         symbols, new = self._intern(terms)
         bodies = self.new_forms(_nodes(map(methodcaller("arg", 0), terms.nodes[new])))
         self._named.append((symbols, bodies.forms))
+        self._names.extend(terms.nodes[new])
         yield bodies
 
     def _sum(self, terms: _Terms) -> Iterator[_Terms]:
@@ -194,7 +196,7 @@ class _Walker:
             Atoms(operation, *map(np.hstack, zip(*batches, strict=True)))
             for operation, batches in self._atoms.items()
         ]
-        return Graph(forms, atoms, _leaves(self._variables), _leaves(self._parameters))
+        return Graph(forms, atoms, _leaves(self._variables), _leaves(self._parameters), self._names)
 
     def _inline_names(self, forms: csr_array) -> csr_array:
         """Replace each named expression by its form. The atoms within stay shared."""

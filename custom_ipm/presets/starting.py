@@ -9,17 +9,24 @@ from custom_ipm.solution import Guess
 from custom_ipm.standard_form import INFINITE, StandardForm
 
 STEEPEST = 100.0  # no function's gradient is larger than this at the start, once scaled
+WARM_PUSH, WARM_MU = 3e-2, 1e-4
 
 
 def interior_start(nlp: NLP, guess: Guess, options: Options) -> Point:
-    push = options.bound_push
+    is_warm = guess.row_multipliers is not None and guess.bound_multipliers is not None
+    push = WARM_PUSH if is_warm else options.bound_push
     x = _pushed_inside(guess.x, nlp.x_lower, nlp.x_upper, push)
     form = StandardForm(nlp, _objective_scale(nlp, x, options.objective_scale), _row_scales(nlp, x))
     x, rows = x[form.free], form.inequalities
     h = form.values(x).h
     margin = push * np.minimum(np.maximum(np.abs(rows.bound * rows.weight), 1), form.ranges)
     s = np.where(rows.is_variable, h, np.clip(h, margin, form.ranges - margin))
-    return Point(form, x, s, form.equality_multipliers(guess.row_multipliers), options.mu0 / s)
+    z = options.mu0 / s
+    if is_warm:  # an optimum is on the boundary, and Newton's method needs some room
+        z = np.maximum(
+            form.inequality_multipliers(guess.row_multipliers, guess.bound_multipliers), WARM_MU / s
+        )
+    return Point(form, x, s, form.equality_multipliers(guess.row_multipliers), z)
 
 
 def _pushed_inside(x: Vector, lower: Vector, upper: Vector, push: float) -> Vector:

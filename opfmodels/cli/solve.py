@@ -19,7 +19,10 @@ from opfmodels.cli.startup import import_pyomo_quickly
 )
 @options.problem_options
 @options.network_options
-@click.option("--formulation", metavar="NAME", help="polar (the default).")
+@click.option(
+    "--formulation", metavar="NAME", help="polar (the default), rectangular, current, soc or dc."
+)
+@options.flag("--bound", help="Also solve the soc relaxation, to bound the global optimum.")
 @click.option("--solver", metavar="NAME", help="pd, pc, mpc, mcc (the default) or ipopt.")
 @options.solver_options
 @options.output_options

@@ -14,6 +14,7 @@ from opfmodels.results.result import Result
 from parsers.errors import listing
 
 MOST_ROWS = 12  # of one kind
+MOST_BOTTLENECKS = 6
 
 
 def print_summary(result: Result) -> None:
@@ -22,6 +23,8 @@ def print_summary(result: Result) -> None:
     style = "bold green" if result.solved else "bold red"
     console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
     console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
+    if bound := wording.bound(result):
+        console.print(bound, soft_wrap=True)
     _print_overview(console, result)
     if result.solved:
         _print_moves(console, result)
@@ -102,10 +105,19 @@ def _print_violations(console: Console, result: Result) -> None:
 
 
 def _print_binding(console: Console, result: Result) -> None:
-    console.print(f"\nLimits that bind: {len(result.binding) or 'none'}", style="bold")
-    rows = [
-        (wording.kind(kind), listing(group["element"].tolist(), MOST_ROWS))
-        for kind, group in result.binding.groupby("kind", sort=False)
-    ]
-    if rows:
-        console.print(table(["limit", "at"], rows, labels=2))
+    binding = result.binding
+    console.print(f"\nLimits that bind: {len(binding) or 'none'}", style="bold")
+    worst = binding[binding["gain"] > 0].head(MOST_BOTTLENECKS)
+    if len(worst):
+        rows = [
+            (
+                wording.kind(row["kind"]),
+                wording.place(result, row["kind"], row["element"]),
+                f"{wording.figure(row['limit'], row['unit'])} {row['unit']}",
+                f"{row['gain']:.3g} per {'0.01 ' * (row['unit'] == 'pu')}{row['unit']}",
+            )
+            for row in worst.to_dict("records")
+        ]
+        console.print(table(["worst bottlenecks", "at", "limit", "gain if eased"], rows, labels=2))
+    for kind, group in binding[len(worst) :].groupby("kind", sort=False):
+        console.print(f" Also {wording.kind(kind)}: {listing(group['element'].tolist(), 8)}")

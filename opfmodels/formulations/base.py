@@ -8,22 +8,38 @@ from its own variables, and inherits the rest. Everything is in per unit and rad
 import math
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Any, ClassVar
+from collections.abc import Iterator, Mapping
+from typing import Any, ClassVar, NamedTuple
 
-import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.grid import Floats
+from opfmodels.formulations.components import (
+    Expression,
+    Model,
+    bounded,
+    parameter,
+    values,
+    values_over,
+)
+from opfmodels.grid import Floats, State
+from opfmodels.results.verification import Physics
 
-Model = Any  # Pyomo has no type information
-Expression = Any
+Terms = dict[int, list[Expression]]
+
+
+class Limit(NamedTuple):
+    """A variable whose bounds, or a constraint whose sides, are one kind of limit."""
+
+    kind: str
+    component: Any
+    squared: bool = False  # it limits quantity² / the rating that the model was built with
 
 
 class Formulation(ABC):
     """Each method adds components to a model, reading `model.grid` and `model.start`."""
 
-    name: ClassVar[str]
+    name: ClassVar[str] = "custom"
+    physics: ClassVar[Physics] = "ac"
 
     @abstractmethod
     def voltages(self, model: Model) -> None:
@@ -34,17 +50,12 @@ class Formulation(ABC):
         """`wr` and `wi` of each branch."""
 
     @abstractmethod
-    def angle_limits(self, model: Model) -> None:
-        """`angle_limit` on each branch that has one."""
+    def angle_difference(self, model: Model, k: int) -> Expression:
+        """θ_from − θ_to across a branch."""
 
     @abstractmethod
     def phasors(self, model: Model) -> tuple[Floats, Floats]:
         """The magnitude and angle of each bus voltage, from the variables' present values."""
-
-    def angle_ranges(self, model: Model) -> dict[int, tuple[float, float]]:
-        """The angle limits as the model has them now, for those that its user may have changed."""
-        unlimited = -math.inf, math.inf
-        return {k: unlimited for k, limit in model.angle_limit.items() if not limit.active}
 
     def generation(self, model: Model) -> None:
         units, start = model.grid.generators, model.start
@@ -52,12 +63,10 @@ class Formulation(ABC):
         model.qg = bounded(model.generators, units, units.q_min, units.q_max, start.qg)
 
     def controls(self, model: Model) -> None:
-        branches, shunts, start = model.grid.branches, model.grid.shunts, model.start
-        model.tap = bounded(
-            model.tap_changers, branches, branches.tap_min, branches.tap_max, start.tap
-        )
+        lines, shunts, start = model.grid.branches, model.grid.shunts, model.start
+        model.tap = bounded(model.tap_changers, lines, lines.tap_min, lines.tap_max, start.tap)
         model.shift = bounded(
-            model.phase_shifters, branches, branches.shift_min, branches.shift_max, start.shift
+            model.phase_shifters, lines, lines.shift_min, lines.shift_max, start.shift
         )
         model.bs = bounded(model.switched_shunts, shunts, shunts.b_min, shunts.b_max, start.shunt)
 
@@ -65,35 +74,35 @@ class Formulation(ABC):
         self, model: Model, factors: Mapping[int, Expression], extra: Mapping[int, Expression]
     ) -> None:
         """ZIP loads, times any factor that the problem gives a bus, plus any extra active load."""
-        buses = model.grid.buses.rows
+        buses = model.grid.buses
+        pd = parameter(model, "pd", model.buses, buses.by_id(buses.pd))
+        qd = parameter(model, "qd", model.buses, buses.by_id(buses.qd))
         model.load_factor = pyo.Expression(list(factors), initialize=factors)
         model.extra_load = pyo.Expression(list(extra), initialize=extra)
 
-        def zip_load(i: int, nominal: float, current: float, impedance: float) -> Expression:
-            load = nominal
-            if current or impedance:
-                load += current * (model.vm[i] - 1) + impedance * (model.w[i] - 1)
-            return load * model.load_factor[i] if i in factors else load
+        def zip_load(
+            m: Model, i: int, load: Any, built: float, linear: float, square: float
+        ) -> Any:
+            if linear or square:
+                varying = linear * (m.vm[i] - 1) + square * (m.w[i] - 1)
+                load = load + (load / built if built else 1) * varying
+            return load * m.load_factor[i] if i in factors else load
 
         @model.Expression(model.buses)
         def p_load(m: Model, i: int) -> Expression:
-            load = zip_load(i, buses[i].pd, buses[i].pd_i, buses[i].pd_z)
+            bus = buses[i]
+            load = zip_load(m, i, pd[i], bus.pd, bus.pd_i, bus.pd_z)
             return load + m.extra_load[i] if i in extra else load
 
         @model.Expression(model.buses)
         def q_load(m: Model, i: int) -> Expression:
-            return zip_load(i, buses[i].qd, buses[i].qd_i, buses[i].qd_z)
+            bus = buses[i]
+            return zip_load(m, i, qd[i], bus.qd, bus.qd_i, bus.qd_z)
 
     def branch_flows(self, model: Model) -> None:
         """The π model: the power that enters each branch at each end."""
-        branches = model.grid.branches.rows
-        tap, w, wr, wi = (
-            taps(model),
-            dict(model.w.items()),
-            dict(model.wr.items()),
-            dict(model.wi.items()),
-        )
-        w_from = {k: w[line.from_bus] / tap[k] ** 2 for k, line in branches.items()}
+        branches, w_from = model.grid.branches.rows, self.inner_squares(model)
+        w, wr, wi = (dict(product.items()) for product in (model.w, model.wr, model.wi))
 
         @model.Expression(model.branches)
         def p_from(m: Model, k: int) -> Expression:
@@ -116,17 +125,11 @@ class Formulation(ABC):
             return -(line.b + line.charging) * w[line.to_bus] + line.b * wr[k] + line.g * wi[k]
 
     def power_balance(self, model: Model) -> None:
-        """Kirchhoff's current law: what leaves a bus equals what is generated there."""
-        p_out, q_out = defaultdict(list), defaultdict(list)
-        for k, line in model.grid.branches.rows.items():
-            p_out[line.from_bus].append(model.p_from[k])
-            q_out[line.from_bus].append(model.q_from[k])
-            p_out[line.to_bus].append(model.p_to[k])
-            q_out[line.to_bus].append(model.q_to[k])
+        """What leaves a bus equals what is generated there."""
+        p_out, q_out = self.outflows(model)
         for k, shunt in model.grid.shunts.rows.items():
-            susceptance = shunt.b if math.isnan(shunt.b_min) else model.bs[k]
             p_out[shunt.bus].append(shunt.g * model.w[shunt.bus])
-            q_out[shunt.bus].append(-susceptance * model.w[shunt.bus])
+            q_out[shunt.bus].append(-self.shunt_output(model, k))
         for k, unit in model.grid.generators.rows.items():
             p_out[unit.bus].append(-model.pg[k])
             q_out[unit.bus].append(-model.qg[k])
@@ -141,41 +144,92 @@ class Formulation(ABC):
 
     def flow_limits(self, model: Model) -> None:
         """Each rating holds at both ends, for the quantity that `model.flow_limit` names."""
-        branches, quantity = model.grid.branches.rows, model.flow_limit
+        branches, quantity = model.grid.branches, model.flow_limit
+        rating = parameter(model, "rating", model.rated_branches, branches.by_id(branches.rating))
 
-        def within(rating: float, p: Expression, q: Expression, bus: int) -> Expression:
+        def within(m: Model, k: int, p: Expression, q: Expression, bus: int) -> Expression:
             if quantity == "mw":
-                return -rating, p, rating
-            if quantity == "current":
-                return (p**2 + q**2) / (rating * model.w[bus]) <= rating
-            # Not p² + q² ≤ rating², whose residual means little for very small or large ratings.
-            return (p**2 + q**2) / rating <= rating
+                return -rating[k], p, rating[k]
+            square = (p**2 + q**2) / m.w[bus] if quantity == "current" else p**2 + q**2
+            # Dividing both sides makes the residual about 2·Δ|S|, whatever the rating's size.
+            return square / branches[k].rating <= rating[k] ** 2 / branches[k].rating
 
         @model.Constraint(model.rated_branches)
         def from_limit(m: Model, k: int) -> Expression:
-            return within(branches[k].rating, m.p_from[k], m.q_from[k], branches[k].from_bus)
+            return within(m, k, m.p_from[k], m.q_from[k], branches[k].from_bus)
 
         @model.Constraint(model.rated_branches)
         def to_limit(m: Model, k: int) -> Expression:
-            return within(branches[k].rating, m.p_to[k], m.q_to[k], branches[k].to_bus)
+            return within(m, k, m.p_to[k], m.q_to[k], branches[k].to_bus)
+
+    def angle_limits(self, model: Model) -> None:
+        branches = model.grid.branches.rows
+
+        @model.Constraint(model.angle_limited_branches)
+        def angle_limit(m: Model, k: int) -> Expression:
+            return branches[k].angle_min, self.angle_difference(m, k), branches[k].angle_max
+
+    def taps(self, model: Model) -> dict[int, Expression]:
+        """Each branch's ratio: its variable if it has one, and otherwise its number."""
+        return model.grid.branches.by_id(model.grid.branches.tap) | dict(model.tap.items())
+
+    def shifts(self, model: Model) -> dict[int, Expression]:
+        return model.grid.branches.by_id(model.grid.branches.shift) | dict(model.shift.items())
+
+    def inner_squares(self, model: Model) -> dict[int, Expression]:
+        """|V′|² of each branch."""
+        tap, w = self.taps(model), dict(model.w.items())
+        return {k: w[line.from_bus] / tap[k] ** 2 for k, line in model.grid.branches.rows.items()}
+
+    def shunt_output(self, model: Model, k: int) -> Expression:
+        shunt = model.grid.shunts[k]
+        return (shunt.b if math.isnan(shunt.b_min) else model.bs[k]) * model.w[shunt.bus]
+
+    def outflows(self, model: Model) -> tuple[Terms, Terms]:
+        """By bus, the active and the reactive power that goes into the branches."""
+        return at_ends(model, model.p_from, model.p_to), at_ends(model, model.q_from, model.q_to)
+
+    def limits(self, model: Model) -> Iterator[Limit]:
+        """Where the limits are, for reading them back, pricing them and softening them."""
+        for kind, names in _LIMITS.items():
+            for component in map(model.component, names):
+                if component is not None and component.ctype is not pyo.Expression:
+                    is_square = kind == "flow" and model.flow_limit != "mw" and self.physics != "dc"
+                    yield Limit(kind, component, is_square)
+
+    def state(self, model: Model) -> State:
+        """The operating point that the variables' present values stand for."""
+        buses, branches, shunts = model.grid.buses, model.grid.branches, model.grid.shunts
+        vm, va = self.phasors(model)
+        return State(
+            vm=vm,
+            va=va,
+            pg=values(model.pg),
+            qg=values(model.qg),
+            tap=values_over(branches, model.tap, branches.tap),
+            shift=values_over(branches, model.shift, branches.shift),
+            shunt=values_over(shunts, model.bs, shunts.b),
+            load_factor=values_over(buses, model.load_factor, 1.0),
+            extra_load=values_over(buses, model.extra_load, 0.0),
+        )
 
 
-def bounded(index: Any, elements: Any, lower: Floats, upper: Floats, start: Floats) -> Any:
-    """A variable for each element in `index`, from arrays that cover all of `elements`."""
-    bounds = elements.by_id(np.column_stack([lower, upper]))
-    values = elements.by_id(np.clip(start, lower, upper))
-    return pyo.Var(index, bounds=lambda _, k: bounds[k], initialize=lambda _, k: values[k])
+_LIMITS = {
+    "voltage": ("vm", "voltage_limit"),
+    "generator_p": ("pg",),
+    "generator_q": ("qg",),
+    "tap": ("tap",),
+    "shift": ("shift",),
+    "shunt": ("bs",),
+    "angle": ("angle_limit",),
+    "flow": ("from_limit", "to_limit"),
+}
 
 
-def taps(model: Model) -> dict[int, Expression]:
-    """Each branch's ratio: its variable if it has one, and otherwise its number."""
-    return model.grid.branches.by_id(model.grid.branches.tap) | dict(model.tap.items())
-
-
-def shifts(model: Model) -> dict[int, Expression]:
-    return model.grid.branches.by_id(model.grid.branches.shift) | dict(model.shift.items())
-
-
-def values(component: Any) -> Floats:
-    """The present values of an indexed variable or expression, in index order."""
-    return np.array([item() for item in component.values()], dtype=float)
+def at_ends(model: Model, at_from: Any, at_to: Any) -> Terms:
+    """Gather a quantity of both ends of every branch by bus."""
+    terms: Terms = defaultdict(list)
+    for k, line in model.grid.branches.rows.items():
+        terms[line.from_bus].append(at_from[k])
+        terms[line.to_bus].append(at_to[k])
+    return terms

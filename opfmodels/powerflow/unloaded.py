@@ -10,7 +10,7 @@ from scipy.sparse import diags_array
 
 from opfmodels.grid import Floats, Grid
 
-PULL = 30.0  # towards its target, of a voltage that may vary by 0.1 pu; an admittance in pu
+PULL = 100.0  # towards its target, of a voltage that may vary by 0.1 pu; an admittance in pu
 
 
 def unloaded_angles(grid: Grid, shift: Floats) -> Floats:

@@ -1,13 +1,14 @@
 """The outline that all problems share."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import ClassVar
 
 import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Expression, Formulation, Model
+from opfmodels.formulations.base import Formulation
+from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Flags, Grid
 from parsers import InputError
 from parsers.errors import listing
@@ -19,6 +20,8 @@ class Problem(ABC):
     name: ClassVar[str] = "custom"
     sense: ClassVar[int] = pyo.minimize
     redispatch: ClassVar[bool] = True  # whether active power moves, unless the user says
+    needs_ac: ClassVar[bool] = False  # whether it is about losses or voltages
+    convex: ClassVar[bool] = False  # whether it stays convex in the `soc` formulation
     prices_power: ClassVar[bool] = False  # whether all generation counts, not only what is lost
 
     def declare(self, model: Model, formulation: Formulation) -> None:
@@ -52,6 +55,16 @@ class Problem(ABC):
     def worth_of_power(self, grid: Grid) -> float:
         """Roughly how much one per-unit of power changes the objective. Solvers scale by it."""
         return 1.0
+
+
+class Minimise(Problem):
+    """A problem from a function that gives a model's objective."""
+
+    def __init__(self, objective: Callable[[Model], Expression]) -> None:
+        self._objective = objective
+
+    def objective(self, model: Model) -> Expression:
+        return self._objective(model)
 
 
 def in_areas(grid: Grid, areas: Iterable[int]) -> Flags:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Expression, Model
+from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
 from opfmodels.problems.base import Problem
 from parsers import InputError, Piecewise, Polynomial
@@ -20,7 +20,7 @@ class MinCost(Problem):
 
     name = "cost"
     unit = "per hour"
-    prices_power = True
+    prices_power = convex = True
 
     def objective(self, model: Model) -> Expression:
         _check_curves(model.grid)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Expression, Model
+from opfmodels.formulations.components import Expression, Model, parameter
 from opfmodels.grid import Grid
 from opfmodels.problems.base import Problem, among, in_areas
 from parsers import InputError
@@ -19,6 +19,8 @@ class _LoadChange(Problem):
     area_weights: Mapping[int, float] = field(default_factory=dict)  # multiply those MW
     buses: Sequence[int] = ()  # confine the change to these buses and areas
     areas: Sequence[int] = ()
+
+    convex = True
 
     @property
     def unit(self) -> str:
@@ -33,7 +35,7 @@ class _LoadChange(Problem):
     def objective(self, model: Model) -> Expression:
         if not self.per_bus:
             return model.tau
-        weights = self._weights(model.grid)
+        weights = parameter(model, "weight", list(model.tau), self._weights(model.grid))
         return pyo.quicksum(weights[i] * tau for i, tau in model.tau.items())
 
     def worth_of_power(self, grid: Grid) -> float:

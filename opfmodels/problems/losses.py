@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Expression, Model
+from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
 from opfmodels.problems.base import Problem, in_areas
 
@@ -19,6 +19,7 @@ class MinLosses(Problem):
     name = "losses"
     unit = "MW"
     redispatch = False
+    needs_ac = convex = True
 
     def objective(self, model: Model) -> Expression:
         losses = (model.p_from[k] + model.p_to[k] for k in self._counted(model.grid))

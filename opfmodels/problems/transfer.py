@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import pyomo.core as pyo
 
-from opfmodels.formulations.base import Expression, Model
+from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
 from opfmodels.problems.base import Problem, among, in_areas
 from parsers import InputError
@@ -29,6 +29,7 @@ class MaxTransfer(Problem):
     name = "transfer"
     unit = "MW"
     sense = pyo.maximize
+    convex = True
 
     def __post_init__(self) -> None:
         areas, buses = {self.from_area, self.to_area}, {self.from_bus, self.to_bus}

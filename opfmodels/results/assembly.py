@@ -1,14 +1,15 @@
 """An operating point → `Result`, through the independent check."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import astuple, fields
+from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from custom_ipm.solution import Iteration
-from opfmodels.grid import Grid, State
+from opfmodels.grid import Floats, Grid, State
 from opfmodels.results.moves import moves
 from opfmodels.results.result import Result
 from opfmodels.results.tables import tabulate
@@ -28,12 +29,18 @@ def assemble(
     flow_limit: str = "mva",
     physics: Physics = "ac",
     enforcing_limits: bool = True,
+    multipliers: Mapping[str, Floats] | None = None,
     history: Sequence[Iteration] = (),
     **facts: Any,
 ) -> Result:
     """`grid.network` has the limits to check. `facts` are the other fields of a `Result`."""
     tables = tabulate(grid, state, flow_limit)
     check = Verification(grid.network, tables, flow_limit, physics)
+    multipliers = multipliers or {}
+    for kind, column in (("p_balance", "marginal_p"), ("q_balance", "marginal_q")):
+        marginal = np.full(len(tables.buses), np.nan)
+        marginal[tables.buses["in_service"]] = multipliers.get(kind, np.nan) / grid.base_mva
+        tables.buses[column] = marginal
     columns = [field.name for field in fields(Iteration)]
     return Result(
         case=network.name,
@@ -41,7 +48,8 @@ def assemble(
         losses_mw=float(tables.branches["loss_mw"].sum()),
         max_violation_pu=check.max_violation if enforcing_limits else check.max_mismatch,
         violations=check.violations(tolerance),
-        binding=check.binding(max(BINDING, tolerance)),
+        binding=check.limits(max(BINDING, tolerance), multipliers),
+        list_limits=partial(check.limits, np.inf, multipliers),
         moves=moves(grid, state),
         history=pd.DataFrame(map(astuple, history), columns=columns),
         **vars(tables),

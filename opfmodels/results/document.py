@@ -19,13 +19,14 @@ FORMAT_VERSION = 1
 
 _VALUES = (
     *("status", "objective", "objective_unit", "iterations", "losses_mw", "max_violation_pu"),
+    *("bound", "bound_gap"),
     *("case", "problem", "formulation", "solver", "seconds", "notes"),
 )
 _INDEX_OF = {"buses": "bus", "generators": "generator", "branches": "branch", "shunts": "shunt"}
 _COLUMNS_IF_EMPTY = {
     "moves": moves.COLUMNS,
     "violations": verification.COLUMNS,
-    "binding": verification.COLUMNS,
+    "binding": verification.PRICED_COLUMNS,
     "history": [field.name for field in fields(Iteration)],
 }
 

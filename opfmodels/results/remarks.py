@@ -40,7 +40,7 @@ def _references_out_of_range(result: Result, grid: Grid) -> Iterator[str]:
 
 
 def _worse_than_base(result: Result) -> Iterator[str]:
-    if result.problem != "losses" or not result.base.solved:
+    if result.problem != "losses" or result.formulation == "soc" or not result.base.solved:
         return
     base = result.base
     if result.losses_mw > base.losses_mw + 1e-5 * max(1, base.losses_mw) and len(base.violations):

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -26,6 +27,8 @@ class Result:
     iterations: int
     losses_mw: float
     max_violation_pu: float  # by the independent check
+    bound: float | None = None  # on the global optimum, if it was asked for
+    bound_gap: float | None = None  # the most by which `objective` can miss that, as a share of it
     case: str
     problem: str
     formulation: str
@@ -38,12 +41,14 @@ class Result:
     shunts: pd.DataFrame
     moves: pd.DataFrame  # controls that changed
     violations: pd.DataFrame  # limits that do not hold
-    binding: pd.DataFrame  # limits that are reached
+    binding: pd.DataFrame  # limits that are reached, the worst bottleneck first
     history: pd.DataFrame  # one row per iteration
 
-    # These two are not part of the result document.
+    # These are not part of the result document.
     network: Network | None = None  # as studied: with the settings applied, before any move
     variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
+
+    list_limits: Callable[[], pd.DataFrame] | None = None
 
     @property
     def solved(self) -> bool:
@@ -55,6 +60,22 @@ class Result:
         from opfmodels.flowing import flow_of_studied
 
         return flow_of_studied(self._network())
+
+    @cached_property
+    def limits(self) -> pd.DataFrame:
+        """Every limit, in the form of `binding`. A result loaded from JSON has only those."""
+        return self.list_limits() if self.list_limits else self.binding
+
+    def sensitivities(self, of: str | Sequence[str] = "losses") -> pd.DataFrame:
+        """d(MW)/d(each control and load) at this point, for "losses", a branch, or several.
+
+        A branch's flow is metered at the bus that its name gives first.
+        """
+        from opfmodels.sensitivities import sensitivities
+
+        if self.formulation in ("dc", "soc") or not self.solved:
+            raise InputError("Sensitivities are taken at a solved AC operating point.")
+        return sensitivities(self.to_network(), of)
 
     def to_dict(self) -> dict[str, Any]:
         """The result document."""
@@ -90,6 +111,11 @@ class Result:
         if self.network is None:
             raise InputError("A result loaded from JSON does not hold its network. Solve again.")
         return self.network
+
+    def _repr_html_(self) -> str:
+        from opfmodels.results.html import result_html
+
+        return result_html(self)
 
     def __repr__(self) -> str:
         objective = (

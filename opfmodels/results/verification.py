@@ -4,7 +4,7 @@ It sees only the network's data and the reported tables, and uses complex arithm
 It shares no code with the model, the solvers or the power flow.
 """
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal
 
@@ -23,7 +23,20 @@ Physics = Literal["ac", "relaxed", "dc"]
 _REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
+PRICED_COLUMNS = [*COLUMNS, "slack", "multiplier", "gain"]
 _PER_UNIT = {"pu": 1.0, "deg": 180 / np.pi}
+_STEP = {"pu": 0.01}  # a comparable easing of a limit; otherwise one of its unit
+
+# Each two-sided limit: its table, its unit, the column that it bounds, and its own columns.
+RANGED = {
+    "voltage": ("buses", "pu", "vm_pu", "vm_min_pu", "vm_max_pu"),
+    "generator_p": ("generators", "MW", "p_mw", "p_min_mw", "p_max_mw"),
+    "generator_q": ("generators", "Mvar", "q_mvar", "q_min_mvar", "q_max_mvar"),
+    "tap": ("branches", "pu", "tap", "tap_min", "tap_max"),
+    "shift": ("branches", "deg", "shift_deg", "shift_min_deg", "shift_max_deg"),
+    "shunt": ("shunts", "Mvar", "b_mvar", "b_min_mvar", "b_max_mvar"),
+    "angle": ("branches", "deg", "", "angle_min_deg", "angle_max_deg"),
+}
 
 
 @dataclass(frozen=True)
@@ -64,12 +77,25 @@ class Verification:
 
     def violations(self, tol: float) -> pd.DataFrame:
         """What is broken by more than `tol` per unit, the worst first."""
-        broken = [(limits, limits.excess > tol) for limits in self._balances + self._limits]
-        return self._listed(broken, worst_first=True)
+        every = self._balances + self._limits
+        table = self._listed([(each, each.excess > tol) for each in every], {})
+        return table.sort_values("excess", ascending=False, kind="stable", ignore_index=True)[
+            COLUMNS
+        ]
 
-    def binding(self, tol: float) -> pd.DataFrame:
-        reached = [(each, each.has_room & (np.abs(each.excess) <= tol)) for each in self._limits]
-        return self._listed(reached, worst_first=False)
+    def limits(self, within: float, multipliers: Mapping[str, Floats]) -> pd.DataFrame:
+        """Limits with no more slack than `within` per unit, the worst bottleneck first.
+
+        `multipliers` are by kind and in per unit, over the elements in service.
+        """
+        near = [
+            (e, e.has_room & np.isfinite(e.excess) & (np.abs(e.excess) <= within))
+            for e in self._limits
+        ]
+        table = self._listed(near, multipliers)
+        return table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)[
+            PRICED_COLUMNS
+        ]
 
     def _flows(self, *, exact: bool) -> None:
         data, reported, buses = self._network.branches, self._tables.branches, self._tables.buses
@@ -110,28 +136,22 @@ class Verification:
         yield self._zero("q_balance", "buses", "Mvar", shortfall.imag)
 
     def _all_limits(self) -> Iterator[_Limits]:
-        for kind, table, unit, column, low, high in (
-            ("voltage", "buses", "pu", "vm_pu", "vm_min_pu", "vm_max_pu"),
-            ("generator_p", "generators", "MW", "p_mw", "p_min_mw", "p_max_mw"),
-            ("generator_q", "generators", "Mvar", "q_mvar", "q_min_mvar", "q_max_mvar"),
-            ("tap", "branches", "pu", "tap", "tap_min", "tap_max"),
-            ("shift", "branches", "deg", "shift_deg", "shift_min_deg", "shift_max_deg"),
-            ("shunt", "shunts", "Mvar", "b_mvar", "b_min_mvar", "b_max_mvar"),
-        ):
-            data, value = (
-                getattr(self._network, table),
-                _column(getattr(self._tables, table), column),
+        angle = _column(self._tables.buses, "va_deg")
+        for kind, (table, unit, column, low, high) in RANGED.items():
+            data = getattr(self._network, table)
+            value = (
+                _column(getattr(self._tables, table), column)
+                if column
+                else angle[self._ends[0]] - angle[self._ends[1]]
             )
-            held = value if kind == "generator_p" else _column(data, column)  # if it has no range
-            lower, upper = (_column(data, end) for end in (low, high))
-            lower, upper = (np.where(np.isnan(end), held, end) for end in (lower, upper))
+            held = _column(data, column) if kind in ("tap", "shift", "shunt") else value
+            lower, upper = (
+                np.where(np.isnan(end), held, end)
+                for end in (_column(data, low), _column(data, high))
+            )
             yield from self._between(kind, table, unit, lower, value, upper)
 
-        data, angle = self._network.branches, _column(self._tables.buses, "va_deg")
-        across = angle[self._ends[0]] - angle[self._ends[1]]
-        lower, upper = _column(data, "angle_min_deg"), _column(data, "angle_max_deg")
-        yield from self._between("angle", "branches", "deg", lower, across, upper)
-
+        data = self._network.branches
         carried = [
             np.abs(power.real if self._flow_limit == "mw" else power)
             / (np.abs(self._voltage[end]) if self._flow_limit == "current" else 1)
@@ -169,20 +189,36 @@ class Verification:
         excess = np.where(live, np.where(np.isnan(per_unit), np.inf, per_unit), -np.inf)
         return _Limits(kind, table, unit, limit, value, excess, has_room)
 
-    def _listed(self, chosen: list[tuple[_Limits, Any]], *, worst_first: bool) -> pd.DataFrame:
-        rows = []
+    def _listed(
+        self, chosen: list[tuple[_Limits, Any]], multipliers: Mapping[str, Floats]
+    ) -> pd.DataFrame:
+        columns: dict[str, list[Any]] = {name: [] for name in (*PRICED_COLUMNS, "excess")}
         for each, mask in chosen:
-            if mask.any():
-                index = getattr(self._network, each.table).index[mask]
-                names = labels(self._network, each.table, index)
-                figures = (part[mask].tolist() for part in (each.excess, each.limit, each.value))
-                rows += [
-                    (excess, each.kind, name, limit, value, each.unit)
-                    for name, excess, limit, value in zip(names, *figures, strict=True)
+            if count := int(mask.sum()):
+                data, scale = (
+                    getattr(self._network, each.table),
+                    _PER_UNIT.get(each.unit, self._network.base_mva),
+                )
+                multiplier = np.zeros(len(mask))
+                multiplier[data["in_service"].to_numpy()] = multipliers.get(each.kind, np.nan)
+                multiplier = multiplier[mask] / scale + 0.0
+                figures = [
+                    each.limit[mask],
+                    each.value[mask],
+                    [each.unit] * count,
+                    -each.excess[mask] * scale,
                 ]
-        if worst_first:
-            rows.sort(key=lambda row: -row[0])
-        return pd.DataFrame([row[1:] for row in rows], columns=COLUMNS)
+                figures += [
+                    multiplier,
+                    np.abs(multiplier) * _STEP.get(each.unit, 1),
+                    each.excess[mask],
+                ]
+                names = labels(self._network, each.table, data.index[mask])
+                for column, part in zip(
+                    columns.values(), ([each.kind] * count, names, *figures), strict=True
+                ):
+                    column.extend(part)
+        return pd.DataFrame(columns)
 
 
 def _column(table: pd.DataFrame, name: str) -> Floats:

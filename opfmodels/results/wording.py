@@ -35,6 +35,15 @@ def headline(result: Result) -> str:
     return f"{status}: {result.problem} {amount} {unit}".rstrip()
 
 
+def bound(result: Result) -> str:
+    if result.bound is None or result.bound_gap is None:
+        return ""
+    return (
+        f"No operating point can pass {result.bound:.7g}, so this is within "
+        f"{result.bound_gap:.3%} of the global optimum."
+    )
+
+
 def provenance(result: Result) -> str:
     seconds = sum(result.seconds.values())
     return (

@@ -1,0 +1,91 @@
+"""The Pyomo plug-in, and bare problem objects."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+
+import custom_ipm
+from tests.support import IPOPT, METHODS, ROOT
+
+
+def disc(sense, radius=2.0, cap=0.5):
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(-cap, cap), initialize=0), pyo.Var(initialize=0)
+    model.inside = pyo.Constraint(expr=model.x**2 + model.y**2 <= radius)
+    model.reach = pyo.Objective(expr=model.x + model.y, sense=sense)
+    for name in ("dual", "rc", "ipopt_zL_out", "ipopt_zU_out"):
+        model.add_component(name, pyo.Suffix(direction=pyo.Suffix.IMPORT))
+    return model
+
+
+def solved(model, **keywords):
+    solver = pyo.SolverFactory("custom_ipm", options={"tol": 1e-10})
+    pyo.assert_optimal_termination(solver.solve(model, **keywords))
+    return model
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+def test_suffixes_are_slopes_of_the_optimum(sense, method):
+    model, side = solved(disc(sense), options={"method": method}), -int(sense)
+    best = model.reach()
+    assert best == pytest.approx(side * (0.5 + 1.75**0.5))
+    by_radius = (solved(disc(sense, radius=2.0001)).reach() - best) / 1e-4
+    by_bound = side * (solved(disc(sense, cap=0.5001)).reach() - best) / 1e-4
+    assert model.dual[model.inside] == pytest.approx(by_radius, rel=1e-3)
+    binding = model.ipopt_zU_out if side > 0 else model.ipopt_zL_out
+    assert [model.rc[model.x], binding[model.x]] == pytest.approx([by_bound] * 2, rel=1e-3)
+
+
+def test_tee_and_loading_later(capsys):
+    model = solved(disc(pyo.maximize))
+    assert capsys.readouterr().out == ""
+    model.y.value = 0
+    results = pyo.SolverFactory("custom_ipm").solve(model, tee=True, load_solutions=False)
+    assert ("objective" in capsys.readouterr().out, model.y.value) == (True, 0)
+    model.solutions.load_from(results)
+    assert model.y.value == pytest.approx(1.75**0.5, abs=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("radius", "options", "condition"),
+    [(-1, {}, "infeasible"), (2, {"max_iter": 1}, "maxIterations")],
+)
+def test_termination_conditions(radius, options, condition):
+    results = pyo.SolverFactory("custom_ipm").solve(disc(pyo.minimize, radius), options=options)
+    assert results.solver.termination_condition == pyo.TerminationCondition[condition]
+
+
+@pytest.mark.parametrize("first", ["opfmodels", "pyomo.environ"])
+def test_it_is_registered_in_either_order_of_import(first):
+    code = f"import {first}, opfmodels, pyomo.environ as p\n"
+    code += "assert p.SolverFactory('custom_ipm').available()"
+    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT, check=False).returncode == 0
+
+
+class Projection:
+    """The point nearest to (1, 2) with x·y ≤ 1/2 and x ≥ 1/2, in cyipopt's dense style."""
+
+    def objective(self, x):
+        return (x[0] - 1) ** 2 + (x[1] - 2) ** 2
+
+    def gradient(self, x):
+        return 2 * (x - [1, 2])
+
+    def constraints(self, x):
+        return [x[0] * x[1]]
+
+    def jacobian(self, x):
+        return x[::-1]
+
+    def hessian(self, x, multipliers, factor):
+        return [2 * factor, multipliers[0], 2 * factor]
+
+
+@pytest.mark.parametrize("solver", ["mcc", IPOPT])
+def test_a_bare_problem_object(solver):
+    nlp = custom_ipm.CallbackNLP(Projection(), [1, 1], lb=[0.5, None], cu=[0.5])
+    np.testing.assert_allclose(custom_ipm.solve(nlp, solver).x, [0.5, 1], atol=1e-5)
