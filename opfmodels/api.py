@@ -1,22 +1,21 @@
 """`build` and `solve`."""
 
 from collections.abc import Callable
+from concurrent.futures import Executor
 from typing import Any
 
 from custom_ipm.api import Solver
 from custom_ipm.collector import collector_paused
 from custom_ipm.solution import Observer
-from opfmodels.bounding import add_bound
 from opfmodels.building import build_model
 from opfmodels.formulations import Formulation
 from opfmodels.formulations.components import Model
+from opfmodels.hooks import Hooks
 from opfmodels.problems import Problem
 from opfmodels.problems.base import Minimise
-from opfmodels.resolving import solve_built
 from opfmodels.results.result import Result
-from opfmodels.settings import SOLVER_SETTINGS, Settings
-from opfmodels.solving import solve_once
-from opfmodels.stopwatch import Stopwatch
+from opfmodels.routes import solve_built, solve_case
+from opfmodels.settings import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
 from opfmodels.study_file import StudyPath, blaming, settings_from
 from parsers import InputError, read
 from parsers.reading import Source
@@ -53,28 +52,26 @@ def solve(
     solver: Solver | None = None,
     study: StudyPath = None,
     observer: Observer | None = None,
+    progress: Callable[[str], object] | None = None,
+    executor: Executor | None = None,
     **settings: Any,
 ) -> Result:
     """Optimise a network, or a model from `build`. Neither is changed.
 
     A model that is solved again is not exported again, unless its structure has changed.
-    `observer` is called with each iteration as it ends. The rest is as for `build`.
+    `observer` is called with each iteration of the first solve, and `progress` with a line on what
+    a study is doing. `executor` screens contingencies. The rest is as for `build`.
     """
     objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
-    chosen, method = settings_from(study, settings), objects.pop("solver", None)
-    if hasattr(case, "component_objects"):
-        result = solve_built(case, _for_built_model(case, chosen, objects), observer, method)
-    else:
-        seconds = Stopwatch()
-        with seconds.stage("read"):
-            network = read(case)
-        with seconds.stage("build"), blaming(study, except_for=settings):
-            model = build_model(network, chosen, **objects)
-        result = solve_once(model, chosen, seconds, observer, method)
-        if chosen.bound:
-            add_bound(result, network, chosen, model.problem)
-    if method is not None:
-        result.solver = getattr(method, "__name__", type(method).__name__)
+    chosen = settings_from(study, settings)
+    hooks = Hooks(observer, objects.pop("solver", None), progress, executor)
+    with blaming(study, except_for=settings):
+        if hasattr(case, "component_objects"):
+            result = solve_built(case, _for_built_model(case, chosen, objects), hooks)
+        else:
+            result = solve_case(case, chosen, hooks, **objects)
+    if hooks.method is not None:
+        result.solver = getattr(hooks.method, "__name__", type(hooks.method).__name__)
     return result
 
 
@@ -97,11 +94,9 @@ def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
 def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:
     if not hasattr(model, "grid"):
         raise InputError("This model was not made by `build`. Solve it with `custom_ipm`.")
-    for name in sorted({*chosen.model_fields_set, *objects} - set(SOLVER_SETTINGS)):
+    for name in sorted({*chosen.model_fields_set, *objects} - {*SOLVER_SETTINGS, *STUDY_SETTINGS}):
         raise InputError("It shapes the model, so give it to `build`.", field=name)
-    if model.settings.bound:
-        raise InputError(
-            "A model may have been changed, so it has none. Give it to `solve`.", field="bound"
-        )
+    for name in (name for name in ("bound", "by_island") if getattr(model.settings, name)):
+        raise InputError("It builds models of its own, so give `solve` the network.", field=name)
     built_with: Settings = model.settings
-    return built_with.model_copy(update=chosen.given(*SOLVER_SETTINGS))
+    return built_with.model_copy(update=chosen.given(*SOLVER_SETTINGS, *STUDY_SETTINGS))

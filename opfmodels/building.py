@@ -7,9 +7,11 @@ import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm.collector import collector_paused
+from opfmodels.areas import confined
 from opfmodels.formulations import FORMULATIONS, Formulation
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid, State
+from opfmodels.interchange import limit_interchange
 from opfmodels.problems import PROBLEMS, Problem
 from opfmodels.scenario import check_ranges, studied, with_dispatch
 from opfmodels.settings import PROBLEM_SETTINGS, Settings
@@ -46,6 +48,8 @@ def build_model(
             "which has no losses and no voltages."
         )
     network = studied(network, settings)
+    if settings.boundary:
+        network = confined(network, settings.areas or getattr(problem, "areas", ()), settings)
     network.notes += _CAVEATS[formulation.physics]
     redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
     grid = Grid(with_dispatch(network, redispatch=redispatch))
@@ -55,8 +59,11 @@ def build_model(
     model.network, model.grid, model.settings = network, grid, settings
     model.problem, model.formulation, model.flow_limit = problem, formulation, settings.flow_limit
     model.editable, model.start = editable, _start(model)
-    _declare_sets(model, grid)
+    model.redispatch = redispatch
+    declare_sets(model, grid)
     problem.declare(model, formulation)
+    if settings.interchange:
+        limit_interchange(model, settings.interchange)
     return model
 
 
@@ -71,7 +78,8 @@ def _configured(problem: Any, settings: Settings) -> Problem:
     given = settings.given(*PROBLEM_SETTINGS)
     accepted = {field.name for field in fields(problem)} if is_dataclass(problem) else set()
     for name in given.keys() - accepted:
-        if given.pop(name) != Settings.model_fields[name].default:
+        confines_controls = name == "areas" and settings.boundary
+        if given.pop(name) != Settings.model_fields[name].default and not confines_controls:
             raise InputError(f"It does not apply to the {problem.name} problem.", field=name)
     configured: Problem = (
         problem(**given)
@@ -92,7 +100,7 @@ def _start(model: Model) -> State:
     return no_load(model.grid)
 
 
-def _declare_sets(model: Model, grid: Grid) -> None:
+def declare_sets(model: Model, grid: Grid) -> None:
     buses, branches, shunts = grid.buses, grid.branches, grid.shunts
     angle_limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
     for name, members in {

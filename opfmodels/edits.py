@@ -125,3 +125,7 @@ def free_shunts(network: Network, rows: Any) -> None:
     shunts = network.shunts
     shunts.loc[rows, "b_min_mvar"] = shunts["b_mvar"].clip(upper=0)
     shunts.loc[rows, "b_max_mvar"] = shunts["b_mvar"].clip(lower=0)
+    whole = shunts["b_mvar"].map(lambda size: (abs(size),) if size else ())  # one module
+    shunts["steps_mvar"] = whole.where(
+        shunts.index.isin(shunts.loc[rows].index), shunts["steps_mvar"]
+    )

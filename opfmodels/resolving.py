@@ -8,10 +8,8 @@ from custom_ipm import PyomoNLP, Solution, Status
 from custom_ipm.api import Solver
 from custom_ipm.solution import Observer
 from opfmodels.formulations.components import Model
-from opfmodels.readback import Reading, with_model_loads
-from opfmodels.results.result import Result
 from opfmodels.settings import Settings
-from opfmodels.solving import result_of, run_solver
+from opfmodels.solving import run_solver
 from opfmodels.stopwatch import Stopwatch
 
 _RETRIED = (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)
@@ -55,12 +53,3 @@ def solve_again(
     if solution.status is Status.OPTIMAL:
         memory.solution, memory.solver = solution, solver
     return nlp, solution
-
-
-def solve_built(
-    model: Model, settings: Settings, observer: Observer | None = None, method: Solver | None = None
-) -> Result:
-    seconds = Stopwatch()
-    nlp, solution = solve_again(model, settings, seconds, observer, method)
-    network = with_model_loads(model.network, model)
-    return result_of(model, nlp, solution, settings, seconds, Reading(nlp).grid(model), network)

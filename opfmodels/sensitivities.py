@@ -20,8 +20,6 @@ from opfmodels.settings import Settings
 from parsers import Network
 from parsers.naming import labels
 
-_VARIABLES = {"vm": "vm", "tap": "tap", "shift": "shift", "shunt": "bs", "pg": "pg", "qg": "qg"}
-
 
 def sensitivities(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
     """`network` stores a solved state."""
@@ -35,11 +33,13 @@ def sensitivities(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
     x, row_count = nlp.x0.copy(), len(nlp.rows)
     columns = {
         name: nlp.positions(model.component(name)) - row_count
-        for name in (*_VARIABLES.values(), "va")
+        for name in (*(kind.variable for kind in control_kinds(grid)), "va")
     }
-    for attribute, name in _VARIABLES.items():  # the start is clipped to limits, the state is not
-        elements = next(k for k in control_kinds(grid) if k.attribute == attribute).ids
-        stored = pd.Series(getattr(model.start, attribute), elements)[list(model.component(name))]
+    for kind in control_kinds(grid):  # the start is clipped to limits, the state is not
+        name = kind.variable
+        stored = pd.Series(getattr(model.start, kind.attribute), kind.ids)[
+            list(model.component(name))
+        ]
         x[columns[name][columns[name] >= 0]] = stored.to_numpy()[columns[name] >= 0]
 
     free_angle, free_magnitude = ~buses.reference, ~(buses.reference | buses.pv)
@@ -53,7 +53,7 @@ def sensitivities(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
 
     tables = []
     for kind in control_kinds(grid):
-        name, elements = _VARIABLES[kind.attribute], getattr(grid, kind.table)
+        name, elements = kind.variable, getattr(grid, kind.table)
         slopes = spread(elements, model.component(name), total[columns[name]], 0.0) / kind.scale
         shown = (
             grid.generators.unit & free_angle[grid.generators.at] if name == "pg" else kind.present

@@ -15,10 +15,24 @@ from pydantic import (
 
 from parsers.errors import InputError, suggestion
 
+CONTROL_KINDS = ("generator_voltage", "tap", "shift", "shunt", "generator_p", "generator_q")
+
+
+def _control_kind(name: str) -> str:
+    if name not in CONTROL_KINDS:
+        raise ValueError(f"the kinds of control are {', '.join(CONTROL_KINDS)}")
+    return name
+
 
 def _rising(bounds: tuple[float, float]) -> tuple[float, float]:
     if not 0 < bounds[0] <= bounds[1]:
         raise ValueError("the lower end must be above 0, and not above the upper end")
+    return bounds
+
+
+def _ordered(bounds: tuple[float, float]) -> tuple[float, float]:
+    if not bounds[0] <= bounds[1]:
+        raise ValueError("the lower end must not be above the upper end")
     return bounds
 
 
@@ -39,6 +53,7 @@ Range = Annotated[tuple[Finite, Finite], AfterValidator(_rising)]
 Mix = Annotated[tuple[Finite, Finite, Finite], AfterValidator(_adding_to_one)]
 Numbers = Annotated[tuple[int, ...], BeforeValidator(_one_or_many)]
 Names = Annotated[tuple[str, ...], BeforeValidator(_one_or_many)]
+ByControl = dict[Annotated[str, AfterValidator(_control_kind)], NonNegative]
 EditedTable = Literal["buses", "generators", "branches", "loads", "shunts"]
 
 
@@ -51,7 +66,9 @@ def _setting(default: Any, description: str, example: Any = None) -> Any:
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    problem: str = _setting("losses", "losses, shedding, loadability, transfer or cost")
+    problem: str = _setting(
+        "losses", "losses, shedding, loadability, transfer, cost, reactive-losses or deviation"
+    )
     per_bus: bool = _setting(False, "shedding, loadability: one τ for each bus")
     weights: dict[int, NonNegative] = _setting(
         {}, "per_bus: the weight of a bus's τ, in place of its MW"
@@ -66,6 +83,9 @@ class Settings(BaseModel):
     from_bus: int | None = _setting(None, "transfer: the sending bus")
     to_bus: int | None = _setting(None, "transfer: the receiving bus")
     interface: Names = _setting((), "transfer: branches, each with its sending bus first")
+    control_weights: ByControl = _setting(
+        {}, "deviation: the weight of a kind of control", {"tap": 2.0}
+    )
 
     load_scale: NonNegative = _setting(1.0, "multiplies every load's P and Q, before anything else")
     zip: Mix | None = _setting(
@@ -84,6 +104,48 @@ class Settings(BaseModel):
     flow_limit: Literal["mva", "mw", "current"] = _setting(
         "mva", "what ratings limit: mva, mw or current"
     )
+
+    boundary: Literal["modelled", "sources", "fixed"] | None = _setting(
+        None,
+        "confine the controls to `areas`; the outside is modelled, sources or fixed",
+        "modelled",
+    )
+    boundary_mvar: NonNegative = _setting(20.0, "how far a boundary source's Mvar may move")
+    interchange: dict[int, Annotated[tuple[float, float], AfterValidator(_ordered)]] = _setting(
+        {}, "by area, the least and the most MW of net export"
+    )
+    by_island: bool = _setting(False, "solve the islands one by one")
+
+    infeasible: Literal["elastic", "dissertation", "stop"] = _setting(
+        "elastic", "how to find the least violation: elastic, dissertation, or stop without it"
+    )
+    soft: dict[Literal["voltage", "flow", "angle", "interchange"], Positive] = _setting(
+        {}, "limits that may be passed, and the cost of each pu, MVA, degree or MW", {"flow": 100.0}
+    )
+    discrete: bool = _setting(False, "real tap positions and whole modules")
+    tap_positions: Annotated[int, Field(ge=2, le=10_000)] | None = _setting(
+        None, "discrete: of every tap, counting both ends", 33
+    )
+    max_moves: Annotated[int, Field(ge=0)] | None = _setting(
+        None, "move at most so many controls", 5
+    )
+    fewest_moves: bool = _setting(False, "the fewest moves that clear every violation")
+    min_gain: Positive | None = _setting(
+        None, "undo moves that gain less objective than this", 0.01
+    )
+    curve: bool = _setting(False, "also give the objective for each number of moves")
+    max_change: ByControl = _setting({}, "how far each kind of control may move", {"tap": 0.05})
+    order_moves: bool = _setting(False, "put the moves in an order that adds the least violation")
+    contingencies: Names = _setting((), "FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file")
+    n_1: bool = _setting(False, "also the loss of each branch")
+    corrective: ByControl = _setting(
+        {}, "how far each kind of control may move after a contingency", {"generator_p": 10.0}
+    )
+    margin: Positive | None = _setting(
+        None, "the settings must also carry (1 + margin) × load", 0.05
+    )
+    jobs: Annotated[int, Field(ge=1, le=1024)] = _setting(1, "processes that screen contingencies")
+    cluster: str | None = _setting(None, "a Dask scheduler whose workers screen contingencies")
 
     formulation: str = _setting("polar", "polar, rectangular, current, soc or dc")
     bound: bool = _setting(False, "also solve the soc relaxation, to bound the global optimum")
@@ -123,6 +185,23 @@ class Settings(BaseModel):
         except ValidationError as error:
             raise explained(error) from None
 
+    @property
+    def counts_moves(self) -> bool:
+        return self.max_moves is not None or bool(self.fewest_moves or self.min_gain or self.curve)
+
+    @property
+    def searches(self) -> bool:
+        return self.discrete or self.counts_moves
+
+    @property
+    def steers(self) -> bool:
+        """Whether single controls are held, confined or listed."""
+        return self.searches or self.order_moves or bool(self.max_change)
+
+    @property
+    def adds_scenarios(self) -> bool:
+        return bool(self.contingencies or self.n_1 or self.margin)
+
     def given(self, *names: str) -> dict[str, Any]:
         """Those of the named settings that the user has set."""
         chosen = self.model_fields_set.intersection(names)
@@ -131,7 +210,13 @@ class Settings(BaseModel):
 
 PROBLEM_SETTINGS = (
     *("per_bus", "weights", "area_weights", "buses", "areas"),
-    *("from_area", "to_area", "from_bus", "to_bus", "interface"),
+    *("from_area", "to_area", "from_bus", "to_bus", "interface", "control_weights"),
+)
+NETWORK_SETTINGS = ("load_scale", "zip", "voltage", "outages", "taps", "shunts", "edit")
+STUDY_SETTINGS = (
+    *("infeasible", "soft", "discrete", "tap_positions", "max_moves", "fewest_moves", "min_gain"),
+    *("curve", "max_change", "order_moves", "contingencies", "n_1", "corrective", "margin"),
+    *("jobs", "cluster"),
 )
 SOLVER_SETTINGS = (
     "solver",

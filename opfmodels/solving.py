@@ -3,9 +3,10 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 import custom_ipm
-from custom_ipm import Guess, Solution, Status
+from custom_ipm import NLP, Guess, Solution, Status
 from custom_ipm.api import Solver
 from custom_ipm.export.model import PyomoNLP
 from custom_ipm.ipopt import IpoptMissingError
@@ -13,6 +14,7 @@ from custom_ipm.options import OptionError
 from custom_ipm.solution import Observer
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
+from opfmodels.interchange import broken_interchange
 from opfmodels.readback import Reading, holding, variables_of
 from opfmodels.results.assembly import assemble
 from opfmodels.results.remarks import remarks
@@ -37,35 +39,53 @@ def run_solver(
     last: Solution | None = None,
 ) -> Solution:
     """`last` is an earlier solution of the same NLP, to start warm from."""
+    guess = (
+        Guess(last.x, last.row_multipliers, last.bound_multipliers)
+        if last
+        else first_guess(model, nlp, settings)
+    )
     worth = model.problem.worth_of_power(model.grid)
+    return call_solver(nlp, settings, guess, worth, nlp.sense, observer, method)
+
+
+def call_solver(
+    nlp: NLP,
+    settings: Settings,
+    guess: Guess,
+    worth: float,
+    sense: float,
+    observer: Observer | None,
+    method: Solver | None,
+) -> Solution:
     limits = settings.given("tol", "max_iterations", "time_limit")
     options: dict[str, Any] = {"objective_scale": 1 / worth, **limits, **settings.options}
     if settings.solver != "ipopt" or settings.preset != "robust":
         options["preset"] = settings.preset
-    guess = (
-        Guess(last.x, last.row_multipliers, last.bound_multipliers)
-        if last
-        else Guess(nlp.x0, _prices(model, nlp, settings) * worth)
-    )
     try:
         return custom_ipm.solve(
             nlp,
             method or settings.solver,
             guess=guess,
-            observer=observer and (lambda iteration: observer(iteration.signed(nlp.sense))),
+            observer=observer and (lambda iteration: observer(iteration.signed(sense))),
             **options,
         )
     except (OptionError, IpoptMissingError) as error:
         raise InputError(str(error)) from None
 
 
-def _prices(model: Model, nlp: PyomoNLP, settings: Settings) -> Any:
-    """First multipliers: where power has a price, a unit one on each active balance."""
+def first_guess(model: Model, nlp: PyomoNLP, settings: Settings) -> Guess:
+    """The model's own values and, where power has a price, one on each active balance."""
     prices = np.zeros(len(nlp.rows) + 1)
-    prices[nlp.positions(model.p_balance)] = (
-        model.problem.prices_power or settings.preset == "textbook"
-    )
-    return prices[:-1]
+    if model.problem.prices_power or settings.preset == "textbook":
+        prices[nlp.positions(model.p_balance)] = model.problem.worth_of_power(model.grid)
+    return Guess(nlp.x0, prices[:-1])
+
+
+def calls_for_diagnosis(solution: Solution, settings: Settings) -> bool:
+    """A solver that gives up by itself has usually met an infeasible problem too."""
+    unlimited = settings.preset == "robust" and settings.max_iterations is None
+    gave_up = solution.status in (Status.NUMERICAL_FAILURE, Status.ITERATION_LIMIT) and unlimited
+    return settings.infeasible != "stop" and (gave_up or solution.status is Status.INFEASIBLE)
 
 
 def solve_once(
@@ -90,12 +110,18 @@ def result_of(
     seconds: Stopwatch,
     grid: Grid | None = None,
     network: Network | None = None,
+    *,
+    violating: bool = False,
 ) -> Result:
-    """The answer is checked against the limits of `grid`, by default those it was built with."""
+    """The answer is checked against the limits of `grid`, by default those it was built with.
+
+    `violating` says that it is the optimum of a problem whose limits had to be relaxed.
+    """
     grid, is_optimal = grid or model.grid, solution.status is Status.OPTIMAL
     with holding(nlp.variables, solution.x), np.errstate(all="ignore"):
         state, variables = model.formulation.state(model), variables_of(model)
     status, *notes = _RESTATED.get(solution.status, (solution.status.value,))
+    status = "infeasible" if violating and is_optimal else status
     tolerance = feasibility_tolerance(settings)
     result = assemble(
         network or model.network,
@@ -104,6 +130,7 @@ def result_of(
         tolerance=tolerance,
         flow_limit=model.flow_limit,
         physics=model.formulation.physics,
+        soft=tuple(settings.soft),
         multipliers=Reading(nlp).multipliers(model, solution) if is_optimal else None,
         history=[iteration.signed(nlp.sense) for iteration in solution.history],
         status=status,
@@ -117,6 +144,8 @@ def result_of(
         notes=[*model.network.notes, *solution.notes, *notes],
         variables=variables,
     )
+    if settings.interchange:
+        _check_interchange(result, settings, tolerance, grid.base_mva)
     if result.status == "optimal" and not result.max_violation_pu <= tolerance:
         result.status = "numerical_failure"
         result.notes.append(
@@ -125,6 +154,18 @@ def result_of(
         )
     result.notes += remarks(result, grid)
     return result
+
+
+def _check_interchange(result: Result, settings: Settings, tolerance: float, base: float) -> None:
+    broken = broken_interchange(
+        result.buses, result.branches, settings.interchange, tolerance * base
+    )
+    if len(broken):
+        listed = [broken, result.violations] if len(result.violations) else [broken]
+        result.violations = pd.concat(listed, ignore_index=True)
+        if "interchange" not in settings.soft:
+            worst = (broken["value"] - broken["limit"]).abs().max() / base
+            result.max_violation_pu = max(result.max_violation_pu, float(worst))
 
 
 def feasibility_tolerance(settings: Settings) -> float:

@@ -59,6 +59,8 @@ def _examples(network: Network) -> dict[str, Any]:
         "to_bus": buses[-1],
         "interface": branch,
         "outages": branch,
+        "contingencies": branch,
+        "interchange": {areas[0]: (-100.0, 100.0)},
     }
 
 

@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from opfmodels.api import build, solve
 from opfmodels.formulations.components import Model
 from opfmodels.results.result import Result
-from opfmodels.settings import SOLVER_SETTINGS
+from opfmodels.settings import SOLVER_SETTINGS, STUDY_SETTINGS
 from parsers import InputError
 from parsers.reading import Source
 
@@ -30,7 +30,9 @@ def sweep(
     A scenario is a factor on every load, factors by bus, or a function that changes the model.
     `over` is a list of them, or a dictionary by name. Each starts from the model as it was given.
     """
-    solving = {name: settings.pop(name) for name in SOLVER_SETTINGS if name in settings}
+    solving = {
+        name: settings.pop(name) for name in (*SOLVER_SETTINGS, *STUDY_SETTINGS) if name in settings
+    }
     if not hasattr(case, "component_objects"):
         case, problem, settings = build(case, problem, **settings), None, {}
     named = (

@@ -13,3 +13,6 @@ class IterationLog:
     def __call__(self, row: Iteration) -> None:
         for line in log_lines(row):
             click.secho(line, bold=line is HEADING, err=self._to_stderr)
+
+    def say(self, message: str) -> None:
+        click.echo(message, err=self._to_stderr)

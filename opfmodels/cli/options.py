@@ -25,6 +25,20 @@ class Numbers(click.ParamType):  # type: ignore[type-arg]
         return numbers
 
 
+class Keyed(click.ParamType):  # type: ignore[type-arg]
+    """KEY=NUMBER or KEY=LO:HI, as an item of a dictionary."""
+
+    def __init__(self, shape: str) -> None:
+        self.name = shape
+
+    def convert(self, value: Any, param: Any, ctx: Any) -> tuple[str, Any]:
+        key, equals, numbers = value.partition("=")
+        if not equals:
+            self.fail(f"{value!r} is not in the form {self.name}.", param, ctx)
+        parsed = Numbers(self.name.partition("=")[2], ":").convert(numbers, param, ctx)
+        return key.strip().replace("-", "_"), parsed if len(parsed) > 1 else parsed[0]
+
+
 def together(*options: Decorator) -> Decorator:
     def decorate(command: Callable[..., Any]) -> Callable[..., Any]:
         for option in reversed(options):
@@ -36,6 +50,13 @@ def together(*options: Decorator) -> Decorator:
 
 def flag(*names: str, help: str) -> Decorator:
     return click.option(*names, is_flag=True, default=None, help=help)
+
+
+def keyed(*names: str, shape: str, help: str) -> Decorator:
+    def as_dictionary(_: Any, __: Any, items: Any) -> dict[str, Any] | None:
+        return dict(items) or None
+
+    return click.option(*names, type=Keyed(shape), multiple=True, callback=as_dictionary, help=help)
 
 
 RANGE = Numbers("LO:HI", ":")
@@ -71,6 +92,9 @@ problem_options = together(
     click.option(
         "--interface", multiple=True, metavar="BRANCH", help="transfer: over these branches."
     ),
+    keyed(
+        "--control-weight", "control_weights", shape="KIND=W", help="deviation: a kind's weight."
+    ),
     click.option("--taps", type=RANGE, help="Also move off-nominal taps that have no range."),
     flag("--shunts", help="Also move fixed bus shunts, between 0 and their value."),
     click.option(
@@ -81,6 +105,45 @@ problem_options = together(
     click.option(
         "--flow-limit", metavar="KIND", help="Ratings limit mva (the default), mw or current."
     ),
+)
+
+study_options = together(
+    flag("--discrete", help="Real tap positions and whole modules."),
+    click.option(
+        "--tap-positions", type=int, metavar="N", help="Of every tap, counting both ends."
+    ),
+    click.option("--max-moves", type=int, metavar="N", help="Move at most N controls."),
+    flag("--fewest-moves", help="The fewest moves that clear every violation."),
+    click.option("--min-gain", type=float, metavar="X", help="Undo moves that gain less than X."),
+    flag("--curve", help="Also give the objective for each number of moves."),
+    keyed("--max-change", shape="KIND=X", help="How far a control may move, such as tap=0.05."),
+    flag("--order-moves", help="Order the moves so that they add the least violation."),
+    click.option(
+        "--contingency",
+        "contingencies",
+        multiple=True,
+        metavar="EVENT",
+        help="Also secure FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file. Repeatable.",
+    ),
+    flag("--n-1", help="Secure the loss of each branch."),
+    keyed("--corrective", shape="KIND=X", help="How far a control may move after a contingency."),
+    click.option("--jobs", type=int, metavar="N", help="Screen contingencies in N processes."),
+    click.option("--cluster", metavar="ADDRESS", help="Screen them on this Dask scheduler."),
+    click.option("--margin", type=float, metavar="M", help="Also carry (1 + M) × the load."),
+    keyed("--soft", shape="KIND=COST", help="Let voltage, flow, angle or interchange limits give."),
+    click.option(
+        "--infeasible", metavar="NAME", help="elastic (the default), dissertation or stop."
+    ),
+    click.option(
+        "--boundary",
+        metavar="NAME",
+        help="Confine controls to --area. The outside is modelled, sources or fixed.",
+    ),
+    click.option(
+        "--boundary-mvar", type=float, metavar="X", help="The reach of a boundary source."
+    ),
+    keyed("--interchange", shape="AREA=LO:HI", help="Limit an area's net export, in MW."),
+    flag("--by-island", help="Solve the islands one by one."),
 )
 
 solver_options = together(

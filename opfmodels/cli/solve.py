@@ -15,10 +15,12 @@ from opfmodels.cli.startup import import_pyomo_quickly
 @click.option(
     "--problem",
     metavar="NAME",
-    help="losses (the default), shedding, loadability, transfer or cost.",
+    help="losses (the default), shedding, loadability, transfer, cost, "
+    "reactive-losses or deviation.",
 )
 @options.problem_options
 @options.network_options
+@options.study_options
 @click.option(
     "--formulation", metavar="NAME", help="polar (the default), rectangular, current, soc or dc."
 )
@@ -26,7 +28,7 @@ from opfmodels.cli.startup import import_pyomo_quickly
 @click.option("--solver", metavar="NAME", help="pd, pc, mpc, mcc (the default) or ipopt.")
 @options.solver_options
 @options.output_options
-@click.option("--quiet", "-q", is_flag=True, help="Leave out the iteration log.")
+@click.option("--quiet", "-q", is_flag=True, help="Leave out the iteration log and the progress.")
 @collector_paused()
 def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
@@ -34,9 +36,10 @@ def solve(quiet: bool, **flags: Any) -> int:
     from opfmodels.api import solve
     from opfmodels.cli.log import IterationLog
 
-    return _run(
-        solve, observer=None if quiet else IterationLog(to_stderr=flags["as_json"]), **flags
-    )
+    if not quiet:
+        log = IterationLog(to_stderr=flags["as_json"])
+        flags |= {"observer": log, "progress": log.say}
+    return _run(solve, **flags)
 
 
 @click.command()

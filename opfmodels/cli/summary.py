@@ -1,6 +1,8 @@
 """The summary that a person reads: before and after, controls moved, limits that bind."""
 
+import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -15,6 +17,13 @@ from parsers.errors import listing
 
 MOST_ROWS = 12  # of one kind
 MOST_BOTTLENECKS = 6
+_STUDY_TITLES = {
+    "islands": "Islands",
+    "steps": "Order of the moves",
+    "curve": "Objective by number of moves",
+    "contingencies": "Contingencies",
+    "corrections": "Moves after a contingency",
+}
 
 
 def print_summary(result: Result) -> None:
@@ -23,12 +32,13 @@ def print_summary(result: Result) -> None:
     style = "bold green" if result.solved else "bold red"
     console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
     console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
-    if bound := wording.bound(result):
-        console.print(bound, soft_wrap=True)
+    for line in filter(None, (wording.gap(result), wording.bound(result))):
+        console.print(line, soft_wrap=True)
     _print_overview(console, result)
-    if result.solved:
+    if result.solved or result.binding["gain"].notna().any():  # a solver's last try is no advice
         _print_moves(console, result)
     _print_violations(console, result)
+    _print_studies(console, result)
     if result.solved and result.problem != "flow":
         _print_binding(console, result)
     if result.notes:
@@ -76,7 +86,8 @@ def _print_moves(console: Console, result: Result) -> None:
         for move in largest.to_dict("records"):
             figures = (wording.figure(move[side], move["unit"]) for side in ("before", "after"))
             place = wording.place(result, move["kind"], move["element"])
-            rows.append((wording.kind(kind), place, *figures, move["unit"]))
+            unit = move["unit"] + wording.step(result, move["kind"], move["element"])
+            rows.append((wording.kind(kind), place, *figures, unit))
         if len(group) > len(largest):
             rows.append(
                 (wording.kind(kind), f"and {len(group) - len(largest)} smaller", "", "", "")
@@ -93,7 +104,8 @@ def _print_violations(console: Console, result: Result) -> None:
     rows: list[Sequence[object]] = [
         (
             wording.kind(row["kind"]),
-            wording.place(result, row["kind"], row["element"]),
+            wording.place(result, row["kind"], row["element"])
+            + (f" after {row['contingency']}" if row.get("contingency") else ""),
             *(wording.figure(row[side], row["unit"]) for side in ("limit", "value")),
             row["unit"],
         )
@@ -102,6 +114,32 @@ def _print_violations(console: Console, result: Result) -> None:
     if len(violations) > len(rows):
         rows.append((f"and {len(violations) - len(rows)} smaller", "", "", "", ""))
     console.print(table(["limit", "at", "allowed", "found", ""], rows, labels=2))
+
+
+def _print_studies(console: Console, result: Result) -> None:
+    for name, title in _STUDY_TITLES.items():
+        frame = getattr(result, name)
+        if frame.empty:
+            continue
+        if name == "contingencies":
+            counts = frame["status"].value_counts().items()
+            title += ": " + ", ".join(f"{count} {status}" for status, count in counts)
+            frame = frame[
+                frame["in_model"] | (frame["status"] == "insecure") | (len(frame) <= MOST_ROWS)
+            ]
+        console.print(f"\n{title}", style="bold")
+        shown = frame if name in ("steps", "curve") else frame.head(MOST_ROWS)
+        rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
+        if rows:
+            console.print(table(list(frame.columns), rows, labels=2))
+        if len(frame) > len(shown):
+            console.print(f" and {len(frame) - len(shown)} more")
+
+
+def _cell(value: Any) -> str:
+    if isinstance(value, float):
+        return "" if math.isnan(value) else f"{value:.5g}"
+    return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
 
 
 def _print_binding(console: Console, result: Result) -> None:

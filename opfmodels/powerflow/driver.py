@@ -63,7 +63,7 @@ def solve_flow(
             iterations += outcome.iterations
             if outcome.converged:
                 break
-        return Outcome(_with_generation(equations, outcome.state), outcome.converged, iterations)
+        return Outcome(with_generation(equations, outcome.state), outcome.converged, iterations)
 
     equations = Equations.of(grid, state)
     return _within_limits(equations, converge) if q_limits else converge(equations, state)
@@ -95,7 +95,7 @@ def _iterate(equations: Equations, start: State, sweeps: Sweeps, most: int, tol:
     return Outcome(best, least <= tol, count)
 
 
-def _with_generation(equations: Equations, state: State) -> State:
+def with_generation(equations: Equations, state: State) -> State:
     grid, mismatch = equations.grid, equations.mismatch(state.vm, state.va)
     pg = with_active_balance(grid, equations.state.pg, mismatch.real)
     qg = reactive_split(grid, equations.generation.imag + mismatch.imag * equations.regulated)

@@ -2,11 +2,20 @@
 
 from opfmodels.problems.base import Problem
 from opfmodels.problems.cost import MinCost
+from opfmodels.problems.deviation import MinDeviation
 from opfmodels.problems.load_change import MaxLoadability, MinShedding
-from opfmodels.problems.losses import MinLosses
+from opfmodels.problems.losses import MinLosses, MinReactiveLosses
 from opfmodels.problems.transfer import MaxTransfer
 
 PROBLEMS: dict[str, type[Problem]] = {
     problem.name: problem
-    for problem in (MinLosses, MinShedding, MaxLoadability, MaxTransfer, MinCost)
+    for problem in (
+        MinLosses,
+        MinShedding,
+        MaxLoadability,
+        MaxTransfer,
+        MinCost,
+        MinReactiveLosses,
+        MinDeviation,
+    )
 }

@@ -15,7 +15,7 @@ from parsers.errors import listing
 
 
 class Problem(ABC):
-    """Subclass it and write `objective`. Override `declare` to change the constraints."""
+    """Subclass it and write `objective`. Override `constrain` to change the constraints."""
 
     name: ClassVar[str] = "custom"
     sense: ClassVar[int] = pyo.minimize
@@ -25,6 +25,10 @@ class Problem(ABC):
     prices_power: ClassVar[bool] = False  # whether all generation counts, not only what is lost
 
     def declare(self, model: Model, formulation: Formulation) -> None:
+        self.constrain(model, formulation)
+        model.objective = pyo.Objective(expr=self.objective(model), sense=self.sense)
+
+    def constrain(self, model: Model, formulation: Formulation) -> None:
         formulation.voltages(model)
         formulation.controls(model)
         formulation.generation(model)
@@ -34,7 +38,6 @@ class Problem(ABC):
         formulation.power_balance(model)
         formulation.flow_limits(model)
         formulation.angle_limits(model)
-        model.objective = pyo.Objective(expr=self.objective(model), sense=self.sense)
 
     @abstractmethod
     def objective(self, model: Model) -> Expression:

@@ -1,4 +1,4 @@
-"""Minimum losses."""
+"""Minimum active or reactive losses."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -34,3 +34,20 @@ class MinLosses(Problem):
             return list(branches.rows)
         inside = in_areas(grid, self.areas)
         return list(branches.id[inside[branches.start] & inside[branches.end]].tolist())
+
+
+class MinReactiveLosses(MinLosses):
+    """The least Mvar that the series reactances take, which leaves out the lines' charging."""
+
+    name = "reactive-losses"
+    unit = "Mvar"
+
+    def objective(self, model: Model) -> Expression:
+        lines, inner = model.grid.branches.rows, model.formulation.inner_squares(model)
+        losses = (
+            model.q_from[k]
+            + model.q_to[k]
+            + lines[k].charging * (inner[k] + model.w[lines[k].to_bus])
+            for k in self._counted(model.grid)
+        )
+        return model.grid.base_mva * pyo.quicksum(losses)

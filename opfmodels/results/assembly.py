@@ -29,6 +29,7 @@ def assemble(
     flow_limit: str = "mva",
     physics: Physics = "ac",
     enforcing_limits: bool = True,
+    soft: tuple[str, ...] = (),
     multipliers: Mapping[str, Floats] | None = None,
     history: Sequence[Iteration] = (),
     **facts: Any,
@@ -46,7 +47,9 @@ def assemble(
         case=network.name,
         network=network,
         losses_mw=float(tables.branches["loss_mw"].sum()),
-        max_violation_pu=check.max_violation if enforcing_limits else check.max_mismatch,
+        max_violation_pu=check.max_violation_except(soft)
+        if enforcing_limits
+        else check.max_mismatch,
         violations=check.violations(tolerance),
         binding=check.limits(max(BINDING, tolerance), multipliers),
         list_limits=partial(check.limits, np.inf, multipliers),

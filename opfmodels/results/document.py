@@ -19,15 +19,24 @@ FORMAT_VERSION = 1
 
 _VALUES = (
     *("status", "objective", "objective_unit", "iterations", "losses_mw", "max_violation_pu"),
-    *("bound", "bound_gap"),
+    *("gap", "bound", "bound_gap"),
     *("case", "problem", "formulation", "solver", "seconds", "notes"),
 )
 _INDEX_OF = {"buses": "bus", "generators": "generator", "branches": "branch", "shunts": "shunt"}
+STUDY_TABLES = {
+    "remedies": ["remedy", "shed_mw"],
+    "contingencies": "contingency status in_model lost_mw kind element excess_pu".split(),
+    "corrections": ["contingency", *moves.COLUMNS],
+    "steps": ["step", *moves.COLUMNS, "losses_mw", "violations", "added_pu"],
+    "curve": ["max_moves", "objective", "feasible"],
+    "islands": ["island", "buses", "status", "objective", "bound"],
+}
 _COLUMNS_IF_EMPTY = {
     "moves": moves.COLUMNS,
     "violations": verification.COLUMNS,
     "binding": verification.PRICED_COLUMNS,
     "history": [field.name for field in fields(Iteration)],
+    **STUDY_TABLES,
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 import pandas as pd
 
 from opfmodels.results import wording
+from opfmodels.results.document import STUDY_TABLES
 from parsers.html import heading, notes, section
 
 
@@ -14,6 +15,7 @@ def result_html(result: Any) -> str:
         "Limits violated": result.violations,
         "Controls moved": result.moves,
         "Limits that bind": result.binding,
+        **{name.capitalize(): getattr(result, name) for name in STUDY_TABLES},
         "Buses": result.buses,
         "Generators": result.generators,
         "Branches": result.branches,

@@ -25,6 +25,16 @@ class ControlKind:
     unit: str
     scale: float  # from per unit or radians
 
+    @property
+    def variable(self) -> str:
+        """Its name in a model."""
+        return "bs" if self.attribute == "shunt" else self.attribute
+
+    @property
+    def quantity(self) -> str:
+        """Its name in a grid, where its range is that with `_min` and `_max`."""
+        return {"shunt": "b", "pg": "p", "qg": "q"}.get(self.attribute, self.attribute)
+
 
 def control_kinds(grid: Grid) -> Iterator[ControlKind]:
     """What a power flow takes as given, and an optimisation may change."""

@@ -17,6 +17,10 @@ from parsers import InputError, Network, write
 from parsers.text import write_atomically
 
 
+def _empty(table: str) -> Callable[[], pd.DataFrame]:
+    return lambda: pd.DataFrame(columns=document.STUDY_TABLES[table])
+
+
 @dataclass(kw_only=True, repr=False, eq=False)
 class Result:
     """Numbers and DataFrames in engineering units. Tables have the network's own rows."""
@@ -27,6 +31,7 @@ class Result:
     iterations: int
     losses_mw: float
     max_violation_pu: float  # by the independent check
+    gap: float | None = None  # of a heuristic's answer to its relaxation, as a share of that
     bound: float | None = None  # on the global optimum, if it was asked for
     bound_gap: float | None = None  # the most by which `objective` can miss that, as a share of it
     case: str
@@ -43,6 +48,14 @@ class Result:
     violations: pd.DataFrame  # limits that do not hold
     binding: pd.DataFrame  # limits that are reached, the worst bottleneck first
     history: pd.DataFrame  # one row per iteration
+
+    # These are empty unless a study fills them: see docs/operation.md.
+    remedies: pd.DataFrame = field(default_factory=_empty("remedies"))
+    contingencies: pd.DataFrame = field(default_factory=_empty("contingencies"))
+    corrections: pd.DataFrame = field(default_factory=_empty("corrections"))
+    steps: pd.DataFrame = field(default_factory=_empty("steps"))
+    curve: pd.DataFrame = field(default_factory=_empty("curve"))
+    islands: pd.DataFrame = field(default_factory=_empty("islands"))
 
     # These are not part of the result document.
     network: Network | None = None  # as studied: with the settings applied, before any move

@@ -59,17 +59,21 @@ def branch_flows(grid: Grid, state: State) -> tuple[NDArray[np.complex128], NDAr
     )
 
 
-def _branches(grid: Grid, state: State, flow_limit: str) -> pd.DataFrame:
-    branches, given, base = grid.branches, grid.network.branches, grid.base_mva
-    sent, received = state.flows or branch_flows(grid, state)
-    carried = [
+def carried(grid: Grid, state: State, flows: tuple[Any, Any], flow_limit: str) -> Floats:
+    """What a rating limits, at the end where it is larger."""
+    ends = [
         np.abs(power.real if flow_limit == "mw" else power)
         / (state.vm[bus] if flow_limit == "current" else 1)
-        for power, bus in ((sent, branches.start), (received, branches.end))
+        for power, bus in zip(flows, (grid.branches.start, grid.branches.end), strict=True)
     ]
-    loading = (
-        100 * np.maximum(*carried) / np.where(np.isinf(branches.rating), np.nan, branches.rating)
-    )
+    return np.maximum(*ends)
+
+
+def _branches(grid: Grid, state: State, flow_limit: str) -> pd.DataFrame:
+    branches, given, base = grid.branches, grid.network.branches, grid.base_mva
+    sent, received = flows = state.flows or branch_flows(grid, state)
+    rating = np.where(np.isinf(branches.rating), np.nan, branches.rating)
+    loading = 100 * carried(grid, state, flows, flow_limit) / rating
     return _table(
         given,
         ["from_bus", "to_bus", "circuit", "name", "in_service"],

@@ -73,7 +73,10 @@ class Verification:
 
     @property
     def max_violation(self) -> float:
-        return _worst(self._balances + self._limits)
+        return self.max_violation_except(())
+
+    def max_violation_except(self, kinds: tuple[str, ...]) -> float:
+        return _worst(self._balances + [e for e in self._limits if not e.kind.startswith(kinds)])
 
     def violations(self, tol: float) -> pd.DataFrame:
         """What is broken by more than `tol` per unit, the worst first."""

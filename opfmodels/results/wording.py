@@ -1,11 +1,14 @@
 """A result in words, for the terminal and for reports."""
 
+import math
+
 from opfmodels.results.result import Result
+from parsers.naming import select
 
 _STATUSES = {
     "optimal": "Optimal",
     "feasible": "Feasible",
-    "infeasible": "Infeasible: no operating point near this one meets every limit",
+    "infeasible": "Infeasible: no operating point was found that meets every limit",
     "iteration_limit": "No solution: the iteration limit was reached",
     "time_limit": "No solution: stopped before it converged",
     "numerical_failure": "No solution: the solver failed",
@@ -16,6 +19,7 @@ _KINDS = {
     "p_balance": "active balance",
     "q_balance": "reactive balance",
     "flow": "rating",
+    "load": "load not served",
     "generator_p": "generator P",
     "generator_q": "generator Q",
 }
@@ -33,6 +37,12 @@ def headline(result: Result) -> str:
     if abs(result.objective) >= 100:
         amount = f"{result.objective:.3f}"
     return f"{status}: {result.problem} {amount} {unit}".rstrip()
+
+
+def gap(result: Result) -> str:
+    if result.gap is None:
+        return ""
+    return f"That is {result.gap:.2%} from the optimum with every control free and continuous."
 
 
 def bound(result: Result) -> str:
@@ -79,9 +89,20 @@ def kind(name: object) -> str:
 
 def place(result: Result, kind: str, element: str) -> str:
     """An element, with the name of its bus if that has one."""
+    if kind.startswith("interchange"):
+        return f"area {element}"
     if kind.startswith(_ON_BRANCHES):
         return f"branch {element}"
     return f"bus {element} {result.buses['name'][int(element.partition('/')[0])]}".rstrip()
+
+
+def step(result: Result, kind: str, element: str) -> str:
+    """Where a discrete control ends."""
+    table, column = ("branches", "tap_position") if kind == "tap" else ("shunts", "modules")
+    if kind not in ("tap", "shunt") or column not in getattr(result, table) or not result.network:
+        return ""
+    number = getattr(result, table)[column][select(result.network, table, element)[0]]
+    return "" if math.isnan(number) else f", {column.removeprefix('tap_')} {number:.0f}"
 
 
 def figure(value: float, unit: str) -> str:

@@ -1,0 +1,100 @@
+"""The way from a case or a built model to a result: one solve, or a study if that is needed."""
+
+from functools import partial
+from typing import Any
+
+from custom_ipm import PyomoNLP, Solution
+from opfmodels.bounding import add_bound
+from opfmodels.building import build_model
+from opfmodels.formulations.components import Model
+from opfmodels.grid import Grid
+from opfmodels.hooks import Hooks
+from opfmodels.readback import Reading, with_model_loads
+from opfmodels.resolving import solve_again
+from opfmodels.results.result import Result
+from opfmodels.settings import Settings
+from opfmodels.solving import calls_for_diagnosis, result_of, run_solver
+from opfmodels.stopwatch import Stopwatch
+from parsers import InputError, Network, read
+from parsers.reading import Source
+
+
+def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -> Result:
+    seconds = Stopwatch()
+    with seconds.stage("read"):
+        network = read(case)
+    if settings.by_island:
+        from opfmodels.studies.islands import by_island
+
+        return by_island(network, settings, partial(solve_case, hooks=hooks, **objects))
+    with seconds.stage("build"):
+        model = build_model(network, settings, **objects)
+    if _is_study(model, settings):
+        result = _study(model, settings, seconds, hooks)
+    else:
+        with seconds.stage("export"):
+            nlp = PyomoNLP(model)
+        with seconds.stage("solve"):
+            solution = run_solver(model, nlp, settings, hooks.observer, hooks.method)
+        result = _conclude(model, nlp, solution, settings, seconds, hooks)
+    if settings.bound:
+        add_bound(result, network, settings, model.problem)
+    return result
+
+
+def solve_built(model: Model, settings: Settings, hooks: Hooks) -> Result:
+    seconds, network = Stopwatch(), with_model_loads(model.network, model)
+    if _is_study(model, settings):
+        present = Reading(PyomoNLP(model)).grid(model), network
+        return _study(model.clone(), settings, seconds, hooks, present=present)
+    nlp, solution = solve_again(model, settings, seconds, hooks.observer, hooks.method)
+    present = Reading(nlp).grid(model), network
+    return _conclude(model, nlp, solution, settings, seconds, hooks, present)
+
+
+def _conclude(
+    model: Model,
+    nlp: PyomoNLP,
+    solution: Solution,
+    settings: Settings,
+    seconds: Stopwatch,
+    hooks: Hooks,
+    present: tuple[Grid, Network] | None = None,
+) -> Result:
+    if calls_for_diagnosis(solution, settings):
+        return _study(model, settings, seconds, hooks, solution, nlp=nlp, present=present)
+    return result_of(model, nlp, solution, settings, seconds, *present or ())
+
+
+def _study(
+    model: Model,
+    settings: Settings,
+    seconds: Stopwatch,
+    hooks: Hooks,
+    failed: Solution | None = None,
+    **known: Any,
+) -> Result:
+    from opfmodels.studies.procedure import conduct  # most runs need none, and start-up counts
+    from opfmodels.studies.study import Study
+
+    study = Study(model, settings, seconds, hooks, **known)
+    return conduct(study, study.failed(failed) if failed else None)
+
+
+def _is_study(model: Model, settings: Settings) -> bool:
+    """Also refuses what would otherwise be ignored."""
+    is_study = settings.steers or settings.adds_scenarios or bool(settings.soft)
+    if (settings.steers or settings.adds_scenarios) and model.formulation.physics != "ac":
+        reason = f"This study needs an exact formulation, and {model.formulation.name} is not."
+        raise InputError(reason, field="formulation")
+    if is_study and settings.preset != "robust":
+        raise InputError("A study solves many times, and needs the robust one.", field="preset")
+    if settings.tap_positions and not settings.discrete:
+        raise InputError(
+            "It applies only to discrete taps. Set discrete too.", field="tap_positions"
+        )
+    if settings.corrective and not (settings.contingencies or settings.n_1):
+        raise InputError("There is no contingency to correct. Name one.", field="corrective")
+    if settings.discrete and settings.corrective.keys() & {"tap", "shunt"}:
+        raise InputError("Moves after a contingency cannot be discrete.", field="corrective")
+    return is_study

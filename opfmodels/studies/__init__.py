@@ -1,0 +1,1 @@
+"""Procedures made of several solves. `procedure.conduct` combines them."""

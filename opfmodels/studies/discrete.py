@@ -1,0 +1,143 @@
+"""Real tap positions and whole modules: round, dive, search nearby, and branch if few are left."""
+
+import heapq
+from collections.abc import Callable, Iterator
+from itertools import count
+
+import numpy as np
+
+from opfmodels.grid import Floats
+from opfmodels.studies.controls import SAME, Control
+from opfmodels.studies.study import Ranges, Study, Trial
+
+Attempt = Callable[[Ranges, Trial], Trial]
+
+CLOSE_ENOUGH = 5e-4  # of the continuous optimum, which no discrete point can beat
+DIVE_ROUNDS = 6
+MOST_SOLVES = 40
+REPAIR_SOLVES = 150  # while no point without violations is known
+FEW_CONTROLS = 8  # branch and bound can finish
+
+
+def discretise(study: Study, relaxed: Trial, attempt: Attempt) -> Trial:
+    """Controls that `relaxed` holds stay held."""
+    return _Search(study, relaxed, attempt).run()
+
+
+class _Search:
+    def __init__(self, study: Study, relaxed: Trial, attempt: Attempt) -> None:
+        self._study, self._relaxed, self._attempt = study, relaxed, attempt
+        self._steps = {
+            control: self._reachable(control, control.steps)
+            for control in study.controls
+            if control.steps is not None and control not in relaxed.ranges
+        }
+        self._began = study.solves
+
+    def run(self) -> Trial:
+        if not self._steps:
+            return self._relaxed
+        self._best = self._rounded(self._relaxed, list(self._steps))
+        for stage in (self._dive, self._search_nearby, self._branch):
+            if self._worth_going_on:
+                stage()
+        return self._best
+
+    @property
+    def _worth_going_on(self) -> bool:
+        most = MOST_SOLVES if self._best.clear or not self._relaxed.clear else REPAIR_SOLVES
+        spent = self._study.solves - self._began >= most or self._study.out_of_time
+        return not spent and self._may_improve(self._relaxed)
+
+    def _may_improve(self, bound: Trial) -> bool:
+        if self._best.clear != bound.clear:
+            return bound.clear
+        return self._best.merit - bound.merit > max(CLOSE_ENOUGH * abs(bound.merit), 1e-6)
+
+    def _dive(self) -> None:
+        """Fix the large steps first, so that the fine ones can make up for them."""
+        trial, free = self._relaxed, list(self._steps)
+        for rounds_left in range(min(DIVE_ROUNDS, len(free)), 0, -1):
+            free.sort(key=lambda control: self._coarseness(trial, control))
+            split = len(free) - -(-len(free) // rounds_left)
+            free, chosen = free[:split], free[split:]
+            trial = self._rounded(trial, chosen)
+            if not trial.solved:
+                return
+        self._best = min(self._best, trial)
+
+    def _search_nearby(self) -> None:
+        """One step at a time, the steepest first. A bank's step may take the taps along."""
+        failed: set[tuple[Control, float]] = set()
+        while self._worth_going_on:
+            options = [move for move in self._downhill() if move[1:] not in failed]
+            if not options:
+                return
+            _, control, value = max(options, key=lambda move: move[0])
+            held = {**self._best.ranges, control: (value, value)}
+            trial = self._attempt(held, self._best)
+            if not trial.clear and self._best.clear and control.kind.name == "shunt":
+                taps = [each for each in self._steps if each.kind.name == "tap"]
+                loose = self._attempt({c: r for c, r in held.items() if c not in taps}, trial)
+                trial = self._rounded(loose, taps) if taps and loose < self._best else trial
+            if trial < self._best:
+                failed.add((control, self._best.ranges[control][0]))
+                self._best = trial
+            else:
+                failed.add((control, value))
+
+    def _downhill(self) -> Iterator[tuple[float, Control, float]]:
+        for control, steps in self._steps.items():
+            value, pull = self._best.ranges[control][0], self._study.pull(self._best, control)
+            beyond = steps[(steps - value) * np.sign(pull) > SAME]
+            if len(beyond):
+                step = float(beyond[0 if pull > 0 else -1])
+                yield pull * (step - value), control, step
+
+    def _branch(self) -> None:
+        if len(self._steps) > FEW_CONTROLS and self._best.clear:
+            return
+        self._began, order = self._study.solves, count()
+        open_nodes = [(self._relaxed.merit, next(order), self._relaxed)]
+        while open_nodes and self._worth_going_on:
+            node = heapq.heappop(open_nodes)[2]
+            if not self._may_improve(node):
+                continue
+            between = [c for c in self._steps if self._offset(node, c) > 100 * SAME]
+            if not between:
+                self._best = min(self._best, self._rounded(node, list(self._steps)))
+                continue
+            control = max(between, key=lambda each: self._offset(node, each))
+            for side in self._sides(node, control):
+                child = self._attempt({**node.ranges, control: side}, node)
+                heapq.heappush(open_nodes, (child.merit, next(order), child))
+
+    def _sides(self, node: Trial, control: Control) -> Iterator[tuple[float, float]]:
+        steps, value = self._steps[control], self._study.value(node, control)
+        low, high = node.ranges.get(control, (steps[0], steps[-1]))
+        for part in (
+            steps[(steps >= low) & (steps < value)],
+            steps[(steps > value) & (steps <= high)],
+        ):
+            if len(part):
+                yield float(part[0]), float(part[-1])
+
+    def _rounded(self, trial: Trial, controls: list[Control]) -> Trial:
+        held = {control: (self._nearest(trial, control),) * 2 for control in controls}
+        return self._attempt({**trial.ranges, **held}, trial)
+
+    def _nearest(self, trial: Trial, control: Control) -> float:
+        steps = self._steps[control]
+        return float(steps[np.abs(steps - self._study.value(trial, control)).argmin()])
+
+    def _offset(self, trial: Trial, control: Control) -> float:
+        return abs(self._nearest(trial, control) - self._study.value(trial, control))
+
+    def _coarseness(self, trial: Trial, control: Control) -> tuple[float, float]:
+        """Among equally coarse ones, those nearly on a step are the safest to fix."""
+        return 1 / len(self._steps[control]), -self._offset(trial, control)
+
+    def _reachable(self, control: Control, steps: Floats) -> Floats:
+        low, high = self._study.reach(control)
+        inside = steps[(steps >= low - SAME) & (steps <= high + SAME)]
+        return inside if len(inside) else np.array([control.before])

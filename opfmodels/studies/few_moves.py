@@ -1,0 +1,165 @@
+"""Which few controls to move. A choice is a set of controls; the others stay where they are."""
+
+import math
+from collections.abc import Iterable, Iterator
+
+from opfmodels.studies.controls import SAME, Control
+from opfmodels.studies.discrete import CLOSE_ENOUGH, Attempt, discretise
+from opfmodels.studies.study import Study, Trial
+from parsers import InputError
+
+Choice = frozenset[Control]
+
+WORK = 200_000  # solves × variables that the exchanges may take
+FEWEST_SOLVES, MOST_SOLVES = 20, 300
+GROWTH_ROUNDS, GROWTH_WIDTH = 10, 3
+DISCRETISED = 8  # of the best choices
+
+
+def size(choice: Iterable[Control]) -> int:
+    return sum(map(len, choice))
+
+
+class Chooser:
+    def __init__(self, study: Study, relaxed: Trial, attempt: Attempt) -> None:
+        self._study, self._relaxed, self._attempt = study, relaxed, attempt
+        self._tried: dict[Choice, Trial] = {frozenset(study.controls): relaxed}
+        self._finished: dict[Choice, Trial] = {}
+        self._forced = frozenset(control for control in study.controls if control.must_move)
+        self._budget = min(max(WORK // len(study.nlp.x0), FEWEST_SOLVES), MOST_SOLVES)
+
+    @property
+    def least(self) -> int:
+        return size(self._forced)
+
+    def best(self, most: int) -> Trial:
+        """The best that was found with at most so many moves."""
+        if most < self.least:
+            names = [
+                n for c in self._study.controls if c.must_move for n in c.names(self._study.grid)
+            ]
+            reason = f"{self.least} controls start outside their range, and so must move"
+            raise InputError(f"{reason}: {', '.join(names[:8])}.", field="max_moves")
+        if most < size(self._study.controls):
+            self._study.say(f"Choosing {most} of {size(self._study.controls)} controls.")
+            self._three_phases(most)
+            self._grow(most)
+            self._exchange(most)
+        best = None
+        for choice in self._ranked(most)[:DISCRETISED]:
+            if best is None or (self._tried[choice] < best and not self._study.out_of_time):
+                best = min(filter(None, [best, self._finish(choice)]))
+        assert best is not None
+        return best
+
+    def fewest(self, most: int) -> Trial:
+        """The fewest moves that clear every violation, if `most` can."""
+        low, high = self.least, min(most, size(self._study.controls))
+        found, trying = None, low
+        while low <= high and self._relaxed.clear and not self._study.out_of_time:
+            if (trial := self.best(trying)).clear:
+                found, high = trial, trying - 1
+            else:
+                low = trying + 1
+            trying = (low + high) // 2 if found else min(2 * low - 1, high)
+        return found or self.best(most)
+
+    def _three_phases(self, most: int) -> None:
+        """With all free, then all held, and then free only where the multipliers are largest."""
+        self._solved(self._filled(self._forced, most, self._outsiders(self._forced)))
+        by_distance = sorted(self._study.controls, key=self._share_moved, reverse=True)
+        self._solved(self._filled(self._forced, most, by_distance))
+
+    def _grow(self, most: int) -> None:
+        """Multipliers go stale once a neighbour moves, so renew them after each addition."""
+        choice, stride = self._forced, math.ceil(most / GROWTH_ROUNDS)
+        while not self._study.out_of_time:
+            fitting = [c for c in self._outsiders(choice) if size(choice) + len(c) <= most]
+            if not fitting:
+                return
+            if stride > 1:
+                choice = self._filled(choice, min(size(choice) + stride + 1, most), fitting)
+                choice |= {fitting[0]}
+            else:
+                choice = min((choice | {c} for c in fitting[:GROWTH_WIDTH]), key=self._solved)
+
+    def _exchange(self, most: int) -> None:
+        end, seen = self._study.solves + self._budget, set()
+        while (choice := self._ranked(most)[0]) not in seen:
+            seen.add(choice)
+            for other in self._neighbours(choice, most):
+                if self._study.solves >= end or self._study.out_of_time:
+                    return
+                if self._is_better(self._solved(other), self._tried[choice]):
+                    break
+
+    def _neighbours(self, choice: Choice, most: int) -> Iterator[Choice]:
+        """An outsider that gains nothing on top of the choice cannot gain in place of a member."""
+        for outsider in self._outsiders(choice):
+            larger = choice | {outsider}
+            if size(larger) <= most:
+                yield larger
+            elif self._is_better(self._solved(larger), self._tried[choice]):
+                members = [c for c in self._study.controls if c in choice - self._forced]
+                for member in sorted(
+                    members, key=lambda c: self._share_moved(c, self._tried[larger])
+                ):
+                    if size(larger) - len(member) <= most:
+                        yield larger - {member}
+
+    def _outsiders(self, choice: Choice) -> list[Control]:
+        """The held controls, by multiplier × how far each would go."""
+        trial, study = self._solved(choice), self._study
+
+        def promise(control: Control) -> float:
+            pull = study.pull(trial, control)
+            room = min(abs((control.high if pull > 0 else control.low) - control.before), 1.0)
+            wanted = study.value(self._relaxed, control) - control.before
+            return max(pull * wanted, 0.1 * abs(pull) * room) / len(control)
+
+        return sorted((c for c in study.controls if c not in choice), key=promise, reverse=True)
+
+    def _share_moved(self, control: Control, trial: Trial | None = None) -> float:
+        moved = abs(self._study.value(trial or self._relaxed, control) - control.before)
+        return moved / min(max(control.high - control.low, SAME), 1.0)
+
+    def _filled(self, choice: Choice, most: int, candidates: list[Control]) -> Choice:
+        for control in candidates:
+            if size(choice) + len(control) <= most:
+                choice |= {control}
+        return choice
+
+    def _solved(self, choice: Choice) -> Trial:
+        if choice not in self._tried:
+            held = {c: (c.before, c.before) for c in self._study.controls if c not in choice}
+            nearest = min(self._tried, key=lambda other: len(other ^ choice))
+            self._tried[choice] = self._attempt(held, self._tried[nearest])
+        return self._tried[choice]
+
+    def _finish(self, choice: Choice) -> Trial:
+        if choice not in self._finished:
+            self._finished[choice] = discretise(self._study, self._tried[choice], self._attempt)
+        return self._finished[choice]
+
+    def _ranked(self, most: int) -> list[Choice]:
+        return sorted((c for c in self._tried if size(c) <= most), key=self._tried.__getitem__)
+
+    @staticmethod
+    def _is_better(trial: Trial, than: Trial) -> bool:
+        margin = CLOSE_ENOUGH / 10 * abs(trial.merit)
+        return trial < than and (trial.clear != than.clear or trial.merit < than.merit - margin)
+
+
+def without_small_moves(study: Study, trial: Trial, attempt: Attempt, least_gain: float) -> Trial:
+    """Undo moves that are worth less than `least_gain`: a group at once, or else by halves."""
+    moved = [c for c in study.controls if trial.ranges.get(c) != (c.before, c.before)]
+    moved.sort(key=lambda control: abs(study.value(trial, control) - control.before))
+    groups = [[control for control in moved if not control.must_move]]
+    while groups and not study.out_of_time:
+        group = groups.pop()
+        held = attempt({**trial.ranges, **{c: (c.before, c.before) for c in group}}, trial)
+        if held.clear >= trial.clear and held.merit - trial.merit < least_gain:
+            trial = held
+        elif len(group) > 1:
+            groups += [group[len(group) // 2 :], group[: len(group) // 2]]
+    return trial

@@ -1,0 +1,74 @@
+"""When no point meets every limit: violate them least, and only then mind the objective."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from custom_ipm import Iteration, Status
+from custom_ipm.progress import BudgetSpentError
+from opfmodels.grid import Flags
+from opfmodels.studies.study import Ranges, Study, Trial
+
+# A limit widened by just its least violation leaves one feasible point, which no solver can use.
+ROOM_SHARE, ROOM = 0.01, 1e-4
+
+STALLED_STEP, STALLED_STEPS = 1e-4, 3
+SUSPECT_MULTIPLIER = 0.01  # of the largest
+SQUARED_PRICE = 100.0
+MOST_ROUNDS = 6
+
+
+def least_violation(study: Study, ranges: Ranges | None = None) -> Trial:
+    """Unsolved if softening the operating limits is not enough."""
+    study.say("No point meets every limit. Looking for the least violation.")
+    least = _by_suspects(study, ranges) if study.settings.infeasible == "dissertation" else None
+    if least is None:
+        # A sum of absolute values leaves most violations at 0, so it names few limits.
+        prices = study.limits.severity * study.limits.operating
+        least = study.solve(ranges, prices=prices, weight=0)
+    if not least.solved:
+        return least
+    original = study.lower.copy(), study.upper.copy()
+    study.widen(least.excess * (1 + ROOM_SHARE) + np.sign(least.excess) * ROOM)
+    best = study.solve(ranges, near=least, max_iterations=100)
+    study.lower, study.upper = original
+    return replace(best, excess=least.excess) if best.solved else least
+
+
+def _by_suspects(study: Study, ranges: Ranges | None) -> Trial | None:
+    """Section 4.5 of Soares (2010): soften the limits that stall the method, as in (4.7)."""
+    suspects = np.zeros(len(study.limits.position), dtype=bool)
+    for _ in range(MOST_ROUNDS):
+        found = _stalling(study, ranges, suspects)
+        if not found.any():
+            break
+        suspects |= found
+        prices = SQUARED_PRICE * study.limits.severity * suspects
+        relaxed = study.solve(ranges, prices=prices, squared=True, max_iterations=100)
+        if relaxed.solved:
+            study.notes.append(f"Stalled steps pointed to {suspects.sum()} suspect limits.")
+            return relaxed
+    study.notes.append("Stalled steps did not find the limits, so the elastic model is used.")
+    return None
+
+
+def _stalling(study: Study, ranges: Ranges | None, softened: Flags) -> Flags:
+    """Where the primal-dual method stalls, a large multiplier marks a slack that has run out."""
+    recent: list[float] = []
+
+    def watch(iteration: Iteration) -> None:
+        recent.append(iteration.primal_step)
+        if len(recent) > STALLED_STEPS and max(recent[-STALLED_STEPS:]) <= STALLED_STEP:
+            raise BudgetSpentError(Status.INFEASIBLE)
+
+    stalled = study.solve(
+        ranges,
+        prices=SQUARED_PRICE * study.limits.severity * softened,
+        squared=True,
+        observer=watch,
+        solver="pd",
+        preset="textbook",
+        options={},
+    )
+    pressure = np.abs(study.multipliers(stalled)) * (study.limits.operating & ~softened)
+    return (pressure > 0) & (pressure >= SUSPECT_MULTIPLIER * pressure.max(initial=0))

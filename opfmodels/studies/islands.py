@@ -1,0 +1,97 @@
+"""Solve the islands of a network one by one, and put the results together."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import pandas as pd
+
+from opfmodels.results.document import STUDY_TABLES
+from opfmodels.results.result import Result
+from opfmodels.scenario import studied
+from opfmodels.settings import NETWORK_SETTINGS, PROBLEM_SETTINGS, Settings
+from parsers import InputError, Network, islands
+from parsers.topology import energise
+
+_WORST_FIRST = (
+    "numerical_failure",
+    "time_limit",
+    "iteration_limit",
+    "infeasible",
+    "feasible",
+    "optimal",
+)
+_ABOUT_ELEMENTS = {*PROBLEM_SETTINGS, "contingencies", "interchange"} - {"per_bus"}
+_STACKED = (
+    "moves",
+    "violations",
+    "binding",
+    "history",
+    "remedies",
+    "contingencies",
+    "corrections",
+    "steps",
+    "curve",
+)
+
+
+def by_island(
+    network: Network, settings: Settings, solve: Callable[[Network, Settings], Result]
+) -> Result:
+    for name in sorted(name for name in _ABOUT_ELEMENTS if getattr(settings, name)):
+        raise InputError("It names elements, so solve the islands together.", field=name)
+    network = studied(network, settings)
+    own = Settings(
+        **settings.given(*Settings.model_fields.keys() - {*NETWORK_SETTINGS, "by_island"})
+    )
+    island = islands(network)
+    parts = [
+        solve(energise(network.without(bus=island != number)).replace(notes=()), own)
+        for number in range(island.max() + 1)
+    ]
+    return _together(network, parts)
+
+
+def _together(network: Network, parts: list[Result]) -> Result:
+    first, objectives = parts[0], [part.objective for part in parts]
+    known = [objective for objective in objectives if objective is not None]
+    # One τ for all can be no better than that of the weakest island.
+    total = (
+        {"shedding": max, "loadability": min}[first.problem]
+        if first.objective_unit == "fraction"
+        else sum
+    )
+    whole = replace(
+        first,
+        status=min((part.status for part in parts), key=_WORST_FIRST.index),
+        objective=float(total(known)) if len(known) == len(parts) else None,
+        iterations=sum(part.iterations for part in parts),
+        losses_mw=sum(part.losses_mw for part in parts),
+        max_violation_pu=max(part.max_violation_pu for part in parts),
+        gap=max((part.gap for part in parts if part.gap is not None), default=None),
+        bound=None,
+        bound_gap=None,
+        seconds={stage: sum(part.seconds[stage] for part in parts) for stage in first.seconds},
+        notes=[
+            *network.notes,
+            *(f"Island {n}: {note}" for n, part in enumerate(parts) for note in part.notes),
+        ],
+        network=network,
+        variables={},
+        list_limits=None,
+    )
+    for name in ("buses", "generators", "branches", "shunts"):
+        tables = [getattr(part, name) for part in parts]
+        rows = pd.concat([*(table[table["in_service"]] for table in tables), tables[0]])
+        setattr(whole, name, rows[~rows.index.duplicated()].loc[tables[0].index])
+    for name in _STACKED:
+        filled = [
+            getattr(p, name).assign(island=n) for n, p in enumerate(parts) if len(getattr(p, name))
+        ]
+        if filled:
+            setattr(whole, name, pd.concat(filled, ignore_index=True))
+    summary = [
+        (n, int(p.buses["in_service"].sum()), p.status, p.objective, p.bound)
+        for n, p in enumerate(parts)
+    ]
+    whole.islands = pd.DataFrame(summary, columns=STUDY_TABLES["islands"])
+    return whole

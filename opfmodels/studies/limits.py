@@ -1,0 +1,64 @@
+"""Where in an NLP the limits are that a study may soften."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pyomo.core as pyo
+from numpy.typing import NDArray
+
+from custom_ipm import PyomoNLP
+from custom_ipm.standard_form import stacked_bounds
+from opfmodels.formulations.base import Limit
+from opfmodels.formulations.components import Model
+from opfmodels.grid import Flags, Floats, Integers
+from opfmodels.results.moves import control_kinds
+from opfmodels.studies.controls import settable
+
+OPERATING = ("voltage", "flow", "angle", "interchange")  # chosen by people, not by a device
+VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
+
+
+@dataclass(frozen=True)
+class Limits:
+    """The operating limits, and those of generator outputs that follow from the controls."""
+
+    position: Integers  # among the rows and then the variables
+    kind: NDArray[np.str_]
+    scenario: NDArray[np.object_]  # the contingency's name, or ""
+    stretch: Floats  # how much its row moves for one per-unit of violation
+
+    @classmethod
+    def of(cls, model: Model, nlp: PyomoNLP) -> "Limits":
+        lower, upper = stacked_bounds(nlp)
+        has_room = np.append((lower < upper) & (np.isfinite(lower) | np.isfinite(upper)), False)
+        parts = []
+        for block in (model, *getattr(model, "scenarios", {}).values()):
+            for limit, chosen in _candidates(model, block):
+                at = nlp.positions(limit.component)
+                at = at[has_room[at] & chosen]
+                name = np.array("" if block is model else block.title, dtype=object)
+                facts = limit.kind, name, 2.0 if limit.squared else 1.0
+                parts.append([at, *(np.full(len(at), fact) for fact in facts)])
+        return cls(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @property
+    def operating(self) -> Flags:
+        return np.isin(self.kind, OPERATING)
+
+    @property
+    def severity(self) -> Floats:
+        return np.where(self.kind == "voltage", VOLTAGE_SEVERITY, 1.0)
+
+
+def _candidates(model: Model, block: Model) -> Iterator[tuple[Limit, Any]]:
+    controls = {kind.name: settable(block.grid, kind) for kind in control_kinds(block.grid)}
+    for limit in model.formulation.limits(block):
+        if limit.kind in OPERATING:
+            yield limit, True
+        elif limit.kind in ("generator_p", "generator_q"):
+            yield limit, ~controls[limit.kind]
+    if block is model and model.component("interchange") is not None:
+        assert model.interchange.ctype is pyo.Constraint
+        yield Limit("interchange", model.interchange), True

@@ -1,0 +1,118 @@
+"""How the studies combine: secure the continuous optimum, search from it, and secure that too."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+
+from custom_ipm import Status
+from opfmodels.results.document import STUDY_TABLES
+from opfmodels.results.result import Result
+from opfmodels.solving import calls_for_diagnosis
+from opfmodels.studies.discrete import discretise
+from opfmodels.studies.few_moves import Chooser, size, without_small_moves
+from opfmodels.studies.infeasibility import least_violation
+from opfmodels.studies.remedies import advice, remedies, shed_in, shedding_study
+from opfmodels.studies.reporting import report, report_shedding
+from opfmodels.studies.scenarios import Scenario, add_scenario
+from opfmodels.studies.security import Security
+from opfmodels.studies.study import Ranges, Study, Trial
+
+
+@dataclass
+class _Answer:
+    relaxed: Trial  # with every control free and continuous
+    final: Trial
+    tables: dict[str, Any] = field(default_factory=dict)
+
+
+def conduct(study: Study, failed: Trial | None = None) -> Result:
+    """`failed` is a first solve that has been made already."""
+    if study.settings.margin:
+        add_scenario(study.model, Scenario(load_scale=1 + study.settings.margin), study.network)
+        study.export()
+    with Security(study) as security:
+        answer = _decide(study, security, failed)
+    relaxed, shed_mw = answer.relaxed, None
+    # A model from `build` may have been changed, so it cannot be built again with more freedom.
+    advises = not (study.model.editable or relaxed.clear or study.out_of_time)
+    advises &= study.settings.infeasible != "stop" and bool((study.grid.buses.pd > 0).any())
+    if advises and relaxed.solution.status is Status.INFEASIBLE and (shed := _shed(study)):
+        result, shed_mw = report_shedding(study, *shed), shed_in(shed[1])
+    else:
+        result = report(study, answer.final, relaxed, security)
+        vars(result).update(answer.tables)
+    if advises and result.status == "infeasible":
+        result.remedies = remedies(study, shed_mw)
+        result.notes += advice(result.remedies)
+    result.iterations, result.seconds = study.iterations, dict(study.seconds)
+    return result
+
+
+def _decide(study: Study, security: Security, first: Trial | None) -> _Answer:
+    while True:
+        relaxed, first = first or study.solve(), None
+        if not relaxed.solved and security.set_aside():
+            continue
+        if calls_for_diagnosis(relaxed.solution, study.settings):
+            least = least_violation(study)
+            relaxed = (
+                least if least.solved or least.solution.status is Status.INFEASIBLE else relaxed
+            )
+        if not relaxed.solved:
+            security.findings = []
+            return _Answer(relaxed, relaxed)
+        if security.add_worst(relaxed):
+            continue
+        if not study.settings.searches:
+            return _Answer(relaxed, relaxed)
+        answer = _search(study, relaxed)
+        if not (answer.final.solved and security.add_worst(answer.final)):
+            return answer
+
+
+def _search(study: Study, relaxed: Trial) -> _Answer:
+    """Every limit has a high price here, so that even a bad choice shows which way to go."""
+    settings, prices = study.settings, study.search_prices(relaxed)
+
+    def attempt(ranges: Ranges, near: Trial) -> Trial:
+        return study.solve(ranges, near=near, prices=prices, max_iterations=80)
+
+    root = (
+        relaxed if relaxed.clear else min(attempt({}, relaxed), relaxed, key=lambda t: not t.solved)
+    )
+    answer = _Answer(relaxed, root)
+    if settings.max_moves is not None or settings.fewest_moves or settings.curve:
+        chooser = Chooser(study, root, attempt)
+        most = size(study.controls) if settings.max_moves is None else settings.max_moves
+        if settings.curve:
+            answer.tables["curve"] = _curve(study, chooser, most)
+        answer.final = chooser.fewest(most) if settings.fewest_moves else chooser.best(most)
+    elif settings.discrete:
+        study.say("Choosing tap positions and modules.")
+        answer.final = discretise(study, root, attempt)
+    if settings.min_gain:
+        answer.final = without_small_moves(study, answer.final, attempt, settings.min_gain)
+    if answer.final.clear:  # once more with no penalties, for exact limits and true multipliers
+        exact = study.solve(answer.final.ranges, near=answer.final, max_iterations=40)
+        answer.final = exact if exact.clear else answer.final
+    return answer
+
+
+def _curve(study: Study, chooser: Chooser, most: int) -> pd.DataFrame:
+    counts = range(chooser.least, min(most, size(study.controls)) + 1)
+    trials = {count: chooser.best(count) for count in counts}
+    rows = [
+        (count, study.nlp.sense * trial.solution.objective, trial.clear)
+        for count, trial in trials.items()
+    ]
+    return pd.DataFrame(rows, columns=STUDY_TABLES["curve"])
+
+
+def _shed(study: Study) -> tuple[Study, Trial] | None:
+    """No limit that may be softened is enough, so serve as much of the load as can be."""
+    shedding = shedding_study(study)
+    trial = shedding.solve()
+    trial = trial if trial.solved else least_violation(shedding)
+    study.iterations += shedding.iterations
+    return (shedding, trial) if trial.solved else None

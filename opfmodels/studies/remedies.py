@@ -1,0 +1,84 @@
+"""What would make an infeasible problem feasible, each measured by the load still to be shed."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.building import build_model
+from opfmodels.grid import Grid
+from opfmodels.problems import MinShedding
+from opfmodels.scenario import with_dispatch
+from opfmodels.settings import SOLVER_SETTINGS, Settings
+from opfmodels.studies.scenarios import add_scenario
+from opfmodels.studies.study import Study, Trial
+
+USUAL_TAPS = 0.9, 1.1
+MOST_ITERATIONS = 60  # a remedy that works is found in far fewer
+NO_SHEDDING = 1e-3  # MW
+
+
+def shedding_study(study: Study, *, free_taps: bool = False) -> Study:
+    """The same network, scenarios and limits, with the least shedding as the objective."""
+    kept = study.settings.given(*SOLVER_SETTINGS, "flow_limit", "interchange", "max_change", "soft")
+    taps = {"taps": USUAL_TAPS} if free_taps else {}
+    settings = Settings.of(kept | taps | {"redispatch": study.model.redispatch})
+    with study.seconds.stage("build"):
+        problem = MinShedding(per_bus=True)
+        model = build_model(study.network, settings, problem, study.model.formulation)
+        for block in getattr(study.model, "scenarios", {}).values():
+            add_scenario(model, block.scenario)
+    return Study(model, settings, study.seconds, replace(study.hooks, observer=None))
+
+
+def remedies(study: Study, shed_mw: float | None = None) -> pd.DataFrame:
+    """`shed_mw` is the least shedding, if that is known already. NaN: not even shedding helps."""
+    study.say("Looking for what would help.")
+    lines, is_ac = study.grid.branches.rows, study.model.formulation.physics == "ac"
+    fixed = {k: line.tap for k, line in lines.items() if math.isnan(line.tap_min)}
+    fixed = {k: tap for k, tap in fixed.items() if tap != 1 and is_ac}
+    shedding = shedding_study(study, free_taps=bool(fixed))
+    model, nlp = shedding.model, shedding.nlp
+    taps = nlp.positions(model.tap)[np.isin(list(model.tap), list(fixed))]
+    original = shedding.lower.copy(), shedding.upper.copy()
+
+    def shed(remedy: str) -> float:
+        lower, upper = shedding.lower, shedding.upper = original[0].copy(), original[1].copy()
+        if remedy != "free taps":
+            lower[taps] = upper[taps] = list(fixed.values())
+        if remedy == "redispatch":
+            units, at = free.generators, nlp.positions(model.pg)
+            lower[at], upper[at] = units.p_min, units.p_max
+        return shed_in(shedding.solve(max_iterations=MOST_ITERATIONS))
+
+    free = Grid(with_dispatch(study.network, redispatch=True))
+    rows = {"shed load": shed("shed load") if shed_mw is None else shed_mw}
+    if not study.model.redispatch and study.network.generators["p_min_mw"].notna().any():
+        rows["redispatch"] = shed("redispatch")
+    if fixed:
+        rows["free taps"] = shed("free taps")
+    study.iterations += shedding.iterations
+    return pd.DataFrame({"remedy": list(rows), "shed_mw": list(rows.values())})
+
+
+def shed_in(trial: Trial) -> float:
+    shed = trial.solution.objective if trial.clear else math.nan
+    return 0.0 if shed < NO_SHEDDING else shed
+
+
+def advice(table: pd.DataFrame) -> Iterator[str]:
+    ways = {"redispatch": "--redispatch", "free taps": "--taps {}:{}".format(*USUAL_TAPS)}
+    for remedy, shed in zip(table["remedy"], table["shed_mw"], strict=True):
+        if remedy not in ways:
+            if shed > 0:
+                yield f"Shedding {shed:.6g} MW, at the right buses, meets every limit."
+            elif math.isnan(shed):
+                yield "No shedding of load was found that meets every limit."
+        elif shed == 0:
+            yield f"With {ways[remedy]}, every limit can be met."
+        elif shed > 0:
+            yield f"With {ways[remedy]}, {shed:.6g} MW would still have to be shed."
+        else:
+            yield f"{ways[remedy]} alone was not enough."
