@@ -98,16 +98,18 @@ def _with_outside_cut(
         for limit in ("vm_min_pu", "vm_max_pu"):
             buses.loc[imports.index, limit] = buses["vm_pu"][imports.index]
     for bus, power in imports.items():
-        spread = 0 if fixed else settings.boundary_mvar
-        if bus in references:  # with its P free and its V held, its Q must give as well
-            spread = settings.boundary_mvar
+        # A reference holds its voltage, so its Q must give as well as its P.
+        spread = settings.boundary_mvar if bus in references or not fixed else 0
+        held = power.real if settings.redispatch else np.nan
         network = network.add(
             "generators",
             bus=bus,
             name="boundary",
             kind="unit" if bus in references else "converter",
             cost=Polynomial((0.0,)),
-            **dict.fromkeys(("p_mw", "p_min_mw", "p_max_mw"), power.real),
+            p_mw=power.real,
+            p_min_mw=held,
+            p_max_mw=held,
             q_mvar=power.imag,
             q_min_mvar=power.imag - spread,
             q_max_mvar=power.imag + spread,

@@ -48,10 +48,11 @@ def build_model(
             "which has no losses and no voltages."
         )
     network = studied(network, settings)
-    if settings.boundary:
-        network = confined(network, settings.areas or getattr(problem, "areas", ()), settings)
-    network.notes += _CAVEATS[formulation.physics]
     redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
+    if settings.boundary:
+        areas = settings.areas or getattr(problem, "areas", ())
+        network = confined(network, areas, settings.model_copy(update={"redispatch": redispatch}))
+    network.notes += _CAVEATS[formulation.physics]
     grid = Grid(with_dispatch(network, redispatch=redispatch))
     check_ranges(grid.network)
 

@@ -1,7 +1,7 @@
 """Real tap positions and whole modules: round, dive, search nearby, and branch if few are left."""
 
 import heapq
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
 import numpy as np
@@ -14,7 +14,7 @@ Attempt = Callable[[Ranges, Trial], Trial]
 
 CLOSE_ENOUGH = 5e-4  # of the continuous optimum, which no discrete point can beat
 DIVE_ROUNDS = 6
-MOST_SOLVES = 40
+MOST_SOLVES = 60
 REPAIR_SOLVES = 150  # while no point without violations is known
 FEW_CONTROLS = 8  # branch and bound can finish
 
@@ -61,16 +61,37 @@ class _Search:
             free.sort(key=lambda control: self._coarseness(trial, control))
             split = len(free) - -(-len(free) // rounds_left)
             free, chosen = free[:split], free[split:]
-            trial = self._rounded(trial, chosen)
+            trial = self._repaired(self._rounded(trial, chosen), trial, chosen)
             if not trial.solved:
                 return
         self._best = min(self._best, trial)
+
+    def _repaired(self, trial: Trial, parent: Trial, fixed: list[Control]) -> Trial:
+        """Where rounding has cost something, try the other way for the controls to blame."""
+        untried, slight = set(fixed), CLOSE_ENOUGH / 4 * abs(parent.merit)
+        while trial.solved and trial.merit > parent.merit + slight and self._worth_going_on:
+            options = [
+                (gain, control, step)
+                for gain, control, step in self._downhill(trial, [c for c in fixed if c in untried])
+                if gain > slight
+                and (self._study.value(parent, control) - trial.ranges[control][0])
+                / (step - trial.ranges[control][0])
+                > 1e-3
+            ]
+            if not options:
+                break
+            _, control, step = max(options, key=lambda move: move[0])
+            untried.remove(control)
+            trial = min(trial, self._attempt({**trial.ranges, control: (step, step)}, trial))
+        return trial
 
     def _search_nearby(self) -> None:
         """One step at a time, the steepest first. A bank's step may take the taps along."""
         failed: set[tuple[Control, float]] = set()
         while self._worth_going_on:
-            options = [move for move in self._downhill() if move[1:] not in failed]
+            options = [
+                move for move in self._downhill(self._best, self._steps) if move[1:] not in failed
+            ]
             if not options:
                 return
             _, control, value = max(options, key=lambda move: move[0])
@@ -86,9 +107,13 @@ class _Search:
             else:
                 failed.add((control, value))
 
-    def _downhill(self) -> Iterator[tuple[float, Control, float]]:
-        for control, steps in self._steps.items():
-            value, pull = self._best.ranges[control][0], self._study.pull(self._best, control)
+    def _downhill(
+        self, trial: Trial, controls: Iterable[Control]
+    ) -> Iterator[tuple[float, Control, float]]:
+        """Each control's next step in the direction that its multiplier favours, and the gain."""
+        for control in controls:
+            steps, value = self._steps[control], trial.ranges[control][0]
+            pull = self._study.pull(trial, control)
             beyond = steps[(steps - value) * np.sign(pull) > SAME]
             if len(beyond):
                 step = float(beyond[0 if pull > 0 else -1])

@@ -7,7 +7,7 @@ import numpy as np
 from custom_ipm import Iteration, Status
 from custom_ipm.progress import BudgetSpentError
 from opfmodels.grid import Flags
-from opfmodels.studies.study import Ranges, Study, Trial
+from opfmodels.studies.study import LEAST_PRICE, Ranges, Study, Trial
 
 # A limit widened by just its least violation leaves one feasible point, which no solver can use.
 ROOM_SHARE, ROOM = 0.01, 1e-4
@@ -21,16 +21,19 @@ MOST_ROUNDS = 6
 def least_violation(study: Study, ranges: Ranges | None = None) -> Trial:
     """Unsolved if softening the operating limits is not enough."""
     study.say("No point meets every limit. Looking for the least violation.")
+    prices = study.limits.severity * study.limits.operating
     least = _by_suspects(study, ranges) if study.settings.infeasible == "dissertation" else None
     if least is None:
         # A sum of absolute values leaves most violations at 0, so it names few limits.
-        prices = study.limits.severity * study.limits.operating
         least = study.solve(ranges, prices=prices, weight=0)
     if not least.solved:
         return least
     original = study.lower.copy(), study.upper.copy()
     study.widen(least.excess * (1 + ROOM_SHARE) + np.sign(least.excess) * ROOM)
-    best = study.solve(ranges, near=least, max_iterations=100)
+    # The little room that there is, is found sooner from outside, with the limits still soft.
+    best = study.solve(ranges, near=least, prices=LEAST_PRICE * prices, max_iterations=60)
+    if not best.clear:
+        best = study.solve(ranges, near=best)
     study.lower, study.upper = original
     return replace(best, excess=least.excess) if best.solved else least
 

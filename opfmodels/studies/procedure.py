@@ -24,6 +24,7 @@ class _Answer:
     relaxed: Trial  # with every control free and continuous
     final: Trial
     tables: dict[str, Any] = field(default_factory=dict)
+    earlier: Result | None = None  # of the last round that was finished, if time ran out
 
 
 def conduct(study: Study, failed: Trial | None = None) -> Result:
@@ -40,35 +41,40 @@ def conduct(study: Study, failed: Trial | None = None) -> Result:
     if advises and relaxed.solution.status is Status.INFEASIBLE and (shed := _shed(study)):
         result, shed_mw = report_shedding(study, *shed), shed_in(shed[1])
     else:
-        result = report(study, answer.final, relaxed, security)
+        result = answer.earlier or report(study, answer.final, relaxed, security)
         vars(result).update(answer.tables)
     if advises and result.status == "infeasible":
         result.remedies = remedies(study, shed_mw)
         result.notes += advice(result.remedies)
+    if study.out_of_time and result.status != "time_limit":
+        result.notes.append("The study was cut short. This is the best that it had found.")
     result.iterations, result.seconds = study.iterations, dict(study.seconds)
     return result
 
 
 def _decide(study: Study, security: Security, first: Trial | None) -> _Answer:
+    earlier = None
     while True:
-        relaxed, first = first or study.solve(), None
-        if not relaxed.solved and security.set_aside():
-            continue
+        relaxed, first = first or security.solve(), None
         if calls_for_diagnosis(relaxed.solution, study.settings):
             least = least_violation(study)
             relaxed = (
                 least if least.solved or least.solution.status is Status.INFEASIBLE else relaxed
             )
         if not relaxed.solved:
-            security.findings = []
-            return _Answer(relaxed, relaxed)
-        if security.add_worst(relaxed):
-            continue
-        if not study.settings.searches:
-            return _Answer(relaxed, relaxed)
-        answer = _search(study, relaxed)
-        if not (answer.final.solved and security.add_worst(answer.final)):
+            return _Answer(relaxed, relaxed, earlier=earlier if study.out_of_time else None)
+        answer, worst = _Answer(relaxed, relaxed), security.worst(relaxed)
+        if study.settings.searches and not worst:
+            answer = _search(study, relaxed)
+            worst = security.worst(answer.final) if answer.final.solved else []
+        if not worst:
             return answer
+        if study.settings.time_limit and (
+            answer.final is not relaxed or not study.settings.searches
+        ):
+            security.screen_all(answer.final)
+            earlier = report(study, answer.final, relaxed, security)
+        security.add(worst)
 
 
 def _search(study: Study, relaxed: Trial) -> _Answer:

@@ -16,7 +16,7 @@ from opfmodels.studies.scenarios import add_scenario
 from opfmodels.studies.study import Study, Trial
 
 USUAL_TAPS = 0.9, 1.1
-MOST_ITERATIONS = 60  # a remedy that works is found in far fewer
+MOST_ITERATIONS = 40  # advice must not take long
 NO_SHEDDING = 1e-3  # MW
 
 
@@ -44,21 +44,24 @@ def remedies(study: Study, shed_mw: float | None = None) -> pd.DataFrame:
     taps = nlp.positions(model.tap)[np.isin(list(model.tap), list(fixed))]
     original = shedding.lower.copy(), shedding.upper.copy()
 
-    def shed(remedy: str) -> float:
+    def solve(remedy: str, near: Trial | None = None) -> Trial:
         lower, upper = shedding.lower, shedding.upper = original[0].copy(), original[1].copy()
         if remedy != "free taps":
             lower[taps] = upper[taps] = list(fixed.values())
         if remedy == "redispatch":
-            units, at = free.generators, nlp.positions(model.pg)
+            units, at = (
+                Grid(with_dispatch(study.network, redispatch=True)).generators,
+                nlp.positions(model.pg),
+            )
             lower[at], upper[at] = units.p_min, units.p_max
-        return shed_in(shedding.solve(max_iterations=MOST_ITERATIONS))
+        return shedding.solve(near=near, max_iterations=MOST_ITERATIONS, options={"gap_tol": 1e-4})
 
-    free = Grid(with_dispatch(study.network, redispatch=True))
-    rows = {"shed load": shed("shed load") if shed_mw is None else shed_mw}
+    first = solve("shed load") if shed_mw is None else None
+    rows = {"shed load": shed_in(first) if first else shed_mw}
     if not study.model.redispatch and study.network.generators["p_min_mw"].notna().any():
-        rows["redispatch"] = shed("redispatch")
+        rows["redispatch"] = shed_in(solve("redispatch", first))
     if fixed:
-        rows["free taps"] = shed("free taps")
+        rows["free taps"] = shed_in(solve("free taps", first))
     study.iterations += shedding.iterations
     return pd.DataFrame({"remedy": list(rows), "shed_mw": list(rows.values())})
 
@@ -81,4 +84,4 @@ def advice(table: pd.DataFrame) -> Iterator[str]:
         elif shed > 0:
             yield f"With {ways[remedy]}, {shed:.6g} MW would still have to be shed."
         else:
-            yield f"{ways[remedy]} alone was not enough."
+            yield f"With {ways[remedy]}, no point was found that meets every limit."

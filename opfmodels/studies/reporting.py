@@ -38,8 +38,6 @@ def report(study: Study, trial: Trial, relaxed: Trial, security: Security) -> Re
     if settings.margin:
         verb = "also carry" if trial.clear else "are meant to carry"
         result.notes.append(f"These settings {verb} {1 + settings.margin:g} × the load.")
-    if study.out_of_time:
-        result.notes.append("The study was cut short. This is the best that it had found.")
     return result
 
 

@@ -12,11 +12,11 @@ from opfmodels.executors import cluster_executor
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
-from opfmodels.studies.contingencies import contingencies_of
+from opfmodels.studies.contingencies import Contingency, contingencies_of
 from opfmodels.studies.excess import TOLERANCE
 from opfmodels.studies.scenarios import Scenario, add_scenario, remove_scenario
 from opfmodels.studies.screening import Finding, Screen
-from opfmodels.studies.study import Study, Trial
+from opfmodels.studies.study import LEAST_PRICE, Study, Trial
 from parsers.naming import labels
 
 BLAMED = 0.1  # of the largest violation that is left
@@ -41,56 +41,66 @@ class Security(ExitStack):
             pool = ProcessPoolExecutor(settings.jobs, get_context("spawn"))
             self._executor = self.enter_context(pool)
 
-    def add_worst(self, trial: Trial) -> bool:
-        """Screen this point. Returns whether the model has grown, and needs solving again."""
+    def worst(self, trial: Trial) -> list[Finding]:
+        """Screen this point. Returns the contingencies that should join the model, if any."""
         study = self._study
-        if not self.contingencies:
-            return False
-        self._screen(trial)
-        known = self._modelled.keys() | self._set_aside
-        broken = [f for f in self.findings if f.severity and f.contingency.name not in known]
-        # Where the base case already breaks limits, only what was named is worth pursuing.
-        broken = [f for f in broken if trial.clear or f.contingency.required]
-        if not broken or study.out_of_time:
-            return False
+        suspects = [finding.contingency for finding in self._open(trial)]
+        # Those that broke a limit last time come first. Only a full screening can end the study.
+        for listed in filter(None, (suspects, self.contingencies)):
+            self._screen(trial, listed)
+            if self._open(trial) and not study.out_of_time:
+                break
+        broken = self._open(trial)
         # Securing the worst contingency of a limit usually secures its others.
-        worst_by_limit: dict[Any, Finding] = {}
-        for finding in broken:
-            worst_by_limit.setdefault(finding.worst[:3] if finding.worst else finding, finding)
-        chosen = list(worst_by_limit.values())[: max(FEWEST_ADDED, len(self._modelled))]
-        study.say(f"{len(broken)} contingencies break a limit. {len(chosen)} join the model.")
+        by_limit: dict[Any, Finding] = {}
+        for finding in broken if not study.out_of_time else ():
+            by_limit.setdefault(finding.worst[:3] if finding.worst else finding, finding)
+        chosen = list(by_limit.values())[
+            : max(FEWEST_ADDED, len(self._modelled) + len(self._set_aside))
+        ]
+        if chosen:
+            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(chosen)}.")
+        return chosen
+
+    def screen_all(self, trial: Trial) -> None:
+        if len(self.findings) < len(self.contingencies):
+            self._screen(trial, self.contingencies)
+
+    def add(self, findings: list[Finding]) -> None:
+        study = self._study
         with study.seconds.stage("build"):
-            for finding in chosen:
+            for finding in findings:
                 scenario = Scenario(finding.contingency, moves=study.settings.corrective)
                 add_scenario(study.model, scenario, study.network)
                 self._modelled[scenario.title] = finding
         study.export()
-        return True
 
-    def set_aside(self) -> bool:
-        """After a failed solve, drop the optional contingencies that are to blame, if any are."""
+    def solve(self) -> Trial:
+        """The continuous optimum, after setting aside optional contingencies that prevent one."""
         study = self._study
-        optional = [name for name, f in self._modelled.items() if not f.contingency.required]
-        if not optional or study.out_of_time:
-            return False
-        soft = pd.Series(study.limits.scenario).isin(optional).to_numpy()
-        least = study.solve(prices=study.limits.severity * soft, weight=0, max_iterations=150)
-        if least.solved:
-            # A slight violation may come only from straining to help a hopeless contingency.
-            excess = pd.Series(np.abs(least.excess) * study.limits.severity * soft)
-            totals = excess.groupby(study.limits.scenario).sum()
-            blamed = set(totals.index[totals > BLAMED * totals.max()])
-        else:
-            diverged = {name for name in optional if np.isinf(self._modelled[name].severity)}
-            blamed = diverged or {max(optional, key=lambda name: self._modelled[name].severity)}
-        for name in blamed:
-            remove_scenario(study.model, name)
-            del self._modelled[name]
-        if blamed:
-            self._set_aside |= blamed
-            study.say(f"{len(blamed)} cannot be secured, and are set aside.")
+        while True:
+            optional = [name for name, f in self._modelled.items() if not f.contingency.required]
+            soft = pd.Series(study.limits.scenario).isin(optional).to_numpy()
+            trial = study.solve(prices=LEAST_PRICE * study.limits.severity * soft)
+            if trial.clear or not optional or study.out_of_time:
+                return trial
+            blamed = self._to_blame(trial, optional)
+            for name in blamed:
+                remove_scenario(study.model, name)
+                del self._modelled[name]
+            self._set_aside.update(blamed)
+            study.say(f"Contingencies that cannot be secured, and are set aside: {len(blamed)}.")
             study.export()
-        return bool(blamed)
+
+    def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
+        limits = self._study.limits
+        if not trial.solved:
+            return [
+                name for name in optional if np.isinf(self._modelled[name].severity)
+            ] or optional
+        # A slight violation may come only from straining to help a hopeless contingency.
+        totals = pd.Series(np.abs(trial.excess) * limits.severity).groupby(limits.scenario).sum()
+        return [name for name in optional if totals[name] >= BLAMED * totals[optional].max()]
 
     def table(self) -> pd.DataFrame:
         """The most severe first."""
@@ -126,8 +136,14 @@ class Security(ExitStack):
                 tables.append(broken.assign(contingency=finding.contingency.name))
         return tables
 
-    def _screen(self, trial: Trial) -> None:
-        study, listed = self._study, self.contingencies
+    def _open(self, trial: Trial) -> list[Finding]:
+        known = self._modelled.keys() | self._set_aside
+        broken = [f for f in self.findings if f.severity and f.contingency.name not in known]
+        # Where the base case already breaks limits, only what was named is worth pursuing.
+        return [finding for finding in broken if trial.clear or finding.contingency.required]
+
+    def _screen(self, trial: Trial, listed: list[Contingency]) -> None:
+        study = self._study
         names = list(self._modelled) if study.settings.corrective else []
         base, *planned = study.states(
             trial, study.model, *(study.model.scenarios[n] for n in names)

@@ -1,0 +1,50 @@
+import pytest
+
+import opfmodels as opf
+from tests.studies.replay import assert_replays
+from tests.support import close, five_buses
+
+
+def test_the_three_boundaries():
+    net = opf.read("example")
+    base, inside = opf.flow(net), net.buses.index[net.buses["area"] == 2]
+    results = {
+        way: opf.solve(net, areas=[2], boundary=way) for way in ("fixed", "modelled", "sources")
+    }
+    for result in results.values():
+        assert result.status == "optimal"
+        assert result.moves["element"].str.extract(r"(\d+)")[0].astype(int).isin(inside).all()
+        assert_replays(result)
+    fixed = results["fixed"]
+    assert fixed.buses.index[fixed.buses["in_service"]].equals(inside)
+    boundary = fixed.generators.query("name == 'boundary'")["bus"]
+    assert fixed.buses["vm_pu"][boundary].tolist() == pytest.approx(
+        base.buses["vm_pu"][boundary].tolist()
+    )
+    assert fixed.objective > results["sources"].objective
+    assert results["modelled"].objective > opf.solve(net, areas=[2]).objective
+
+
+def test_an_interchange_limit_holds_or_is_named():
+    def export(result):
+        return result.branches["p_to_mw"][[1, 2, 4]].sum()
+
+    assert export(opf.solve(five_buses(), "cost")) < -125
+    assert export(opf.solve(five_buses(), "cost", interchange={2: (-120, 0)})) == pytest.approx(
+        -120, abs=1e-3
+    )
+    result = opf.solve(five_buses(), "cost", interchange={2: (-50, 0)})
+    assert result.status == "infeasible"
+    found = result.violations.set_index("kind")["value"]
+    assert found["interchange_min"] == pytest.approx(export(result))
+
+
+@pytest.mark.parametrize("problem", ["losses", "cost", "loadability"])
+def test_islands_one_by_one_agree_with_together(problem):
+    net = five_buses().without(branch=["30-40", "20-50"]).scale_loads(0.2, [40, 50])
+    net = net.update("generators", "50", q_max_mvar=40, q_min_mvar=-40)
+    apart, together = (opf.solve(net, problem, by_island=way) for way in (True, False))
+    assert close(apart.objective, together.objective)
+    assert apart.islands["buses"].tolist() == [3, 2]
+    assert apart.buses["vm_pu"].notna().all()
+    assert opf.flow(apart.to_network()).losses_mw == pytest.approx(apart.losses_mw, abs=1e-3)
