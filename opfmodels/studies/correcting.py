@@ -1,4 +1,4 @@
-"""The smallest moves, within those allowed, that clear one contingency's violations."""
+"""The network after one contingency, optimised by itself."""
 
 from opfmodels.building import build_model
 from opfmodels.grid import State
@@ -6,14 +6,28 @@ from opfmodels.hooks import Hooks
 from opfmodels.problems import MinDeviation
 from opfmodels.settings import CONTROL_KINDS, Settings
 from opfmodels.stopwatch import Stopwatch
+from opfmodels.studies.contingencies import Contingency
 from opfmodels.studies.study import Study
-from parsers import Network
+from parsers import InputError, Network
 
-MOST_ITERATIONS = 40  # if it takes longer, the contingency joins the model anyway
+MOST_ITERATIONS = 40
+
+
+def can_be_served(study: Study, contingency: Contingency) -> bool:
+    """Whether any setting at all meets its limits, whatever that does to the base case."""
+    kept = study.settings.given("solver", "flow_limit", "soft")
+    settings = Settings(
+        **kept, redispatch=study.model.redispatch, max_iterations=2 * MOST_ITERATIONS
+    )
+    try:
+        model = build_model(contingency.applied_to(study.network), settings, study.model.problem)
+    except InputError:  # the problem names something that is lost
+        return True
+    return Study(model, settings, Stopwatch(), Hooks()).solve().clear
 
 
 def corrected(network: Network, asked: Settings) -> State | None:
-    """`network` is after the contingency, with the settings and the P ranges of the base case."""
+    """The smallest allowed moves that clear its violations, from the base case's settings."""
     settings = Settings(
         **asked.given("solver", "flow_limit"),
         soft=dict.fromkeys(asked.soft, 1e-9),

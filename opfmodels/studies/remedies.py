@@ -81,6 +81,8 @@ def advice(table: pd.DataFrame) -> Iterator[str]:
                 yield "No shedding of load was found that meets every limit."
         elif shed == 0:
             yield f"With {ways[remedy]}, every limit can be met."
+        elif shed >= 0.99 * table["shed_mw"].iloc[0]:
+            yield f"{ways[remedy]} would not help."
         elif shed > 0:
             yield f"With {ways[remedy]}, {shed:.6g} MW would still have to be shed."
         else:

@@ -13,6 +13,7 @@ from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from opfmodels.studies.contingencies import Contingency, contingencies_of
+from opfmodels.studies.correcting import can_be_served
 from opfmodels.studies.excess import TOLERANCE
 from opfmodels.studies.scenarios import Scenario, add_scenario, remove_scenario
 from opfmodels.studies.screening import Finding, Screen
@@ -20,6 +21,7 @@ from opfmodels.studies.study import LEAST_PRICE, Study, Trial
 from parsers.naming import labels
 
 BLAMED = 0.1  # of the largest violation that is left
+SEVERE = 0.05  # the weighted sum of a contingency's violations
 BATCH = 200  # contingencies in one task
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
 
@@ -53,14 +55,28 @@ class Security(ExitStack):
         broken = self._open(trial)
         # Securing the worst contingency of a limit usually secures its others.
         by_limit: dict[Any, Finding] = {}
-        for finding in broken if not study.out_of_time else ():
-            by_limit.setdefault(finding.worst[:3] if finding.worst else finding, finding)
-        chosen = list(by_limit.values())[
-            : max(FEWEST_ADDED, len(self._modelled) + len(self._set_aside))
-        ]
-        if chosen:
-            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(chosen)}.")
-        return chosen
+        most = max(FEWEST_ADDED, len(self._modelled))
+        for finding in broken:
+            limit = finding.worst[:3] if finding.worst else finding
+            if limit in by_limit or len(by_limit) == most or study.out_of_time:
+                continue
+            if self._is_hopeless(finding):
+                self._set_aside.add(finding.contingency.name)
+                study.say(f"No setting can serve the loss of {finding.contingency.name}.")
+            else:
+                by_limit[limit] = finding
+        if by_limit:
+            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(by_limit)}.")
+        elif broken and len(self.findings) < len(self.contingencies):
+            return self.worst(trial)
+        return list(by_limit.values())
+
+    def _is_hopeless(self, finding: Finding) -> bool:
+        """A solve of its network alone is far cheaper than a failed one of the whole model."""
+        if finding.contingency.required or finding.severity < SEVERE:
+            return False
+        with self._study.seconds.stage("solve"):
+            return not can_be_served(self._study, finding.contingency)
 
     def screen_all(self, trial: Trial) -> None:
         if len(self.findings) < len(self.contingencies):
