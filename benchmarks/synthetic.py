@@ -95,7 +95,8 @@ def _lines(
     while len(pairs) < region.lines:
         loop = sorted(random.choice(np.arange(1, count + 1), 2, replace=False).tolist())
         pairs.append(tuple(loop) if len(pairs) % 2 else pairs[int(random.integers(count // 2))])
-    lines = []
+    # Heavy losses mean thin conductors, with a low X/R. Otherwise the voltage would collapse first.
+    lines, x_over_r = [], min(1, 0.06 * region.load.real / region.losses_mw)
     for start, end in pairs:
         r = (
             random.uniform(0.5, 1.5)
@@ -105,7 +106,12 @@ def _lines(
             / carried[end] ** 0.7
         )
         lines.append(
-            {"from_bus": start, "to_bus": end, "r_pu": r, "x_pu": r * random.uniform(0.9, 1.6)}
+            {
+                "from_bus": start,
+                "to_bus": end,
+                "r_pu": r,
+                "x_pu": r * x_over_r * random.uniform(0.9, 1.6),
+            }
         )
     return lines
 

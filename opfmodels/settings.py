@@ -145,7 +145,9 @@ class Settings(BaseModel):
         None, "the settings must also carry (1 + margin) × load", 0.05
     )
     jobs: Annotated[int, Field(ge=1, le=1024)] = _setting(1, "processes that screen contingencies")
-    cluster: str | None = _setting(None, "a Dask scheduler whose workers screen contingencies")
+    cluster: str | None = _setting(
+        None, "a Dask scheduler whose workers screen contingencies", "tcp://localhost:8786"
+    )
 
     formulation: str = _setting("polar", "polar, rectangular, current, soc or dc")
     bound: bool = _setting(False, "also solve the soc relaxation, to bound the global optimum")

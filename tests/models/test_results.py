@@ -87,3 +87,10 @@ def test_a_newer_or_broken_document_is_explained(result):
 def test_nothing_is_printed_unless_asked(capfd):
     opf.solve(five_buses())
     assert capfd.readouterr() == ("", "")
+
+
+def test_a_document_of_format_1_opens_whole():
+    path = ROOT / "tests/stored/result-1.json"
+    stored, reopened = json.loads(path.read_text("utf-8")), opf.Result.from_json(path).to_dict()
+    assert stored["steps"]
+    assert {key: reopened[key] for key in stored} == stored
