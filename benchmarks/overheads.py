@@ -60,7 +60,7 @@ def _start_up() -> dict[str, float]:
 
 
 def _one_run(network: opfmodels.Network, settings: dict[str, Any]) -> dict[str, float]:
-    build, model = _timed(opfmodels.build, network, **settings)
+    build, model = _timed(opfmodels.build, network, editable=False, **settings)
     export, nlp = _timed(PyomoNLP, model)
     with tempfile.TemporaryDirectory() as folder:
         write_nl, _ = _timed(model.write, str(Path(folder) / "model.nl"))

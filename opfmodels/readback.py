@@ -53,11 +53,12 @@ class Reading:
             np.append(nlp.c_upper, nlp.x_upper),
         )
 
-    def grid(self, model: Model) -> Grid:
-        """The grid with the limits and loads that the model has now. Its user may change them."""
+    def grid(self, model: Model, loads: pd.DataFrame) -> Grid:
+        """The grid with the limits that the model has now. Its user may have changed them."""
         network = copy.copy(model.grid.network)
+        network.loads = loads
         for table in ("buses", "generators", "branches", "shunts"):
-            setattr(network, table, getattr(network, table).copy())
+            setattr(network, table, getattr(network, table).copy(deep=False))
         ratings = []
         for limit in model.formulation.limits(model):
             ids, (lower, upper) = list(limit.component), self._bounds(model, limit)
@@ -66,15 +67,18 @@ class Reading:
             elif ids:
                 table, unit, _, low, high = RANGED[limit.kind]
                 scale = {"pu": 1.0, "deg": 180 / np.pi}.get(unit, network.base_mva)
-                getattr(network, table).loc[ids, [low, high]] = scale * np.column_stack(
-                    [lower, upper]
-                )
+                frame = getattr(network, table)
+                at = frame.index.get_indexer(np.array(ids))
+                for column, bounds in ((low, lower), (high, upper)):
+                    limits = frame[column].to_numpy(copy=True)
+                    limits[at] = scale * bounds
+                    frame[column] = limits
         if ratings:
             loosest = pd.concat(ratings, axis=1).fillna(np.inf).max(axis=1)
             network.branches["rating_mva"] = loosest.reindex(
                 network.branches.index, fill_value=np.inf
             )
-        return Grid(with_model_loads(network, model))
+        return Grid(network)
 
     def multipliers(self, model: Model, solution: Solution) -> dict[str, Floats]:
         """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
@@ -121,7 +125,9 @@ class Reading:
 
 def _built(model: Model, limit: Limit) -> Floats:
     branches = model.grid.branches
-    return branches.rating[pd.Index(branches.id).get_indexer(pd.Index(list(limit.component)))]
+    return branches.rating[
+        pd.Index(branches.id).get_indexer(np.fromiter(limit.component, np.int64))
+    ]
 
 
 def with_model_loads(network: Network, model: Model) -> Network:

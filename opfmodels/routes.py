@@ -45,10 +45,10 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
 def solve_built(model: Model, settings: Settings, hooks: Hooks) -> Result:
     seconds, network = Stopwatch(), with_model_loads(model.network, model)
     if _is_study(model, settings):
-        present = Reading(PyomoNLP(model)).grid(model), network
+        present = Reading(PyomoNLP(model)).grid(model, network.loads), network
         return _study(model.clone(), settings, seconds, hooks, present=present)
     nlp, solution = solve_again(model, settings, seconds, hooks.observer, hooks.method)
-    present = Reading(nlp).grid(model), network
+    present = Reading(nlp).grid(model, network.loads), network
     return _conclude(model, nlp, solution, settings, seconds, hooks, present)
 
 

@@ -1,7 +1,6 @@
 """`sweep`: one model, solved for many load levels or scenarios."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Mapping
 from numbers import Real
 from typing import Any
 
@@ -40,10 +39,13 @@ def sweep(
         if isinstance(over, Mapping)
         else [(s if isinstance(s, Real) else i, s) for i, s in enumerate(over)]
     )
-    rows = []
-    for name, scenario in named:
-        with _changed(case, scenario):
+    rows, changer = [], _Changer(case)
+    try:
+        for name, scenario in named:
+            changer.apply(scenario)
             rows.append(_row(name, solve(case, problem, **solving, **settings)))
+    finally:
+        changer.apply({})
     return pd.DataFrame(rows).set_index("scenario") if rows else pd.DataFrame()
 
 
@@ -62,34 +64,40 @@ def _row(name: Any, result: Result) -> dict[str, Any]:
     }
 
 
-@contextmanager
-def _changed(model: Model, scenario: Scenario) -> Iterator[None]:
-    parameters = [
-        (p, p.value) for c in model.component_objects(pyo.Param) if c.mutable for p in c.values()
-    ]
-    restore = _restorer(model) if callable(scenario) else None
-    try:
+class _Changer:
+    """Takes a model from one scenario to the next, setting only the parameters that differ."""
+
+    def __init__(self, model: Model) -> None:
+        self._model = model
+        mutable = (c for c in model.component_objects(pyo.Param) if c.mutable)
+        self._given = [
+            (parameter, parameter.value, index if c is model.pd or c is model.qd else None)
+            for c in mutable
+            for index, parameter in c.items()
+        ]
+        self._restore: Callable[[], None] | None = None
+
+    def apply(self, scenario: Scenario) -> None:
+        if self._restore:
+            self._restore()
+        self._restore = None
+        factors = {} if callable(scenario) else self._factors(scenario)
+        for parameter, given, bus in self._given:
+            value = given if bus is None else given * factors.get(bus, 1)
+            if parameter.value != value:
+                parameter.set_value(value)
         if callable(scenario):
-            scenario(model)
-        else:
-            _scale_loads(model, scenario)
-        yield
-    finally:
-        for parameter, value in parameters:
-            parameter.set_value(value)
-        if restore:
-            restore()
+            self._restore = _restorer(self._model)
+            scenario(self._model)
 
-
-def _scale_loads(model: Model, factors: Any) -> None:
-    for bus, factor in factors.items() if isinstance(factors, Mapping) else [(None, factors)]:
-        if not (isinstance(factor, Real) and 0 <= float(factor) < float("inf")):
-            raise InputError(f"A load factor must be a number, 0 or more, not {factor!r}.")
-        if bus is not None and bus not in model.buses:
+    def _factors(self, scenario: Any) -> Mapping[int, float]:
+        buses, by_bus = self._model.buses, isinstance(scenario, Mapping)
+        for factor in scenario.values() if by_bus else [scenario]:
+            if not (isinstance(factor, Real) and 0 <= float(factor) < float("inf")):
+                raise InputError(f"A load factor must be a number, 0 or more, not {factor!r}.")
+        for bus in (bus for bus in scenario if bus not in buses) if by_bus else ():
             raise InputError(f"There is no energised bus {bus}.")
-        for loads in (model.pd, model.qd):
-            for load in loads.values() if bus is None else [loads[bus]]:
-                load.set_value(load.value * float(factor))
+        return scenario if by_bus else dict.fromkeys(buses, float(scenario))
 
 
 def _restorer(model: Model) -> Callable[[], None]:

@@ -25,18 +25,23 @@ Selector = int | str | Iterable[int | str] | None
 def labels(network: Network, table: str, rows: Iterable[int] | None = None) -> list[str]:
     """The name of each row, in the shortest form that is unambiguous except for branches."""
     frame: pd.DataFrame = getattr(network, table)
-    if "bus" in frame:
-        at_bus = frame.groupby("bus")["bus"]
-        frame = frame.assign(k=at_bus.cumcount() + 1, several=at_bus.transform("size") > 1)
-    if rows is not None:
-        frame = frame.loc[list(rows)]
+    at = (
+        slice(None)
+        if rows is None
+        else frame.index.get_indexer(pd.Index(np.fromiter(rows, np.int64)))
+    )
     if table == "branches":
-        ends = zip(frame["from_bus"], frame["to_bus"], frame["circuit"], strict=True)
-        return [f"{start}-{end}-{circuit}" for start, end, circuit in ends]
-    if "bus" in frame:
-        places = zip(frame["bus"], frame["k"], frame["several"], strict=True)
-        return [f"{bus}/{k}" if several else str(bus) for bus, k, several in places]
-    return [str(label) for label in frame.index]
+        columns = (
+            frame[name].to_numpy()[at].tolist() for name in ("from_bus", "to_bus", "circuit")
+        )
+        return [f"{start}-{end}-{circuit}" for start, end, circuit in zip(*columns, strict=True)]
+    if "bus" not in frame:
+        return [str(label) for label in frame.index[at].tolist()]
+    buses = frame["bus"].to_numpy()
+    order = np.argsort(buses, kind="stable")
+    first, end = (np.searchsorted(buses[order], buses[at], side) for side in ("left", "right"))
+    places = buses[at].tolist(), (np.argsort(order)[at] - first + 1).tolist(), end - first > 1
+    return [f"{bus}/{k}" if several else str(bus) for bus, k, several in zip(*places, strict=True)]
 
 
 def select(network: Network, table: str, which: Selector) -> pd.Index:

@@ -28,8 +28,9 @@ class PyomoNLP:
         self._model, objective = model, refusals.sole_objective(model)
         self.sense = -1.0 if objective.sense == pyo.maximize else 1.0
         self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        self._sides = [row.to_bounded_expression() for row in self.rows]
-        expressions = [objective.expr, *(body for _, body, _ in self._sides)]
+        sides = [row.to_bounded_expression() for row in self.rows]
+        self._row_bounds = _RowBounds(sides)
+        expressions = [objective.expr, *(body for _, body, _ in sides)]
         try:
             graph = walk(expressions)
         except NotSmoothError as error:
@@ -92,8 +93,7 @@ class PyomoNLP:
         bounds = [variable.bounds for variable in self.variables]
         self.x_lower = _numbers([lower for lower, _ in bounds], -np.inf)
         self.x_upper = _numbers([upper for _, upper in bounds], np.inf)
-        self.c_lower = _numbers([lower for lower, _, _ in self._sides], -np.inf)
-        self.c_upper = _numbers([upper for _, _, upper in self._sides], np.inf)
+        self.c_lower, self.c_upper = self._row_bounds.present()
         self._x: Vector | None = None
         self._first_derivatives: Vector | None = None
 
@@ -140,6 +140,34 @@ class PyomoNLP:
             self._first_derivatives = self._tape.jacobian()
             self._first_derivatives.flags.writeable = False  # callers get views of it
         return self._first_derivatives
+
+
+class _RowBounds:
+    """Evaluating the sides is slow, so it waits until a parameter in one of them changes."""
+
+    def __init__(self, sides: list[Any]) -> None:
+        self._sides = [lower for lower, _, _ in sides], [upper for _, _, upper in sides]
+        self._seen: list[float] | None = None
+        self._reads = 0
+
+    def present(self) -> tuple[Vector, Vector]:
+        self._reads += 1
+        now = [leaf() for leaf in self._leaves] if self._reads > 1 else None
+        if now is None or now != self._seen:
+            self._values = _numbers(self._sides[0], -np.inf), _numbers(self._sides[1], np.inf)
+            self._seen = now
+        return self._values[0].copy(), self._values[1].copy()
+
+    @cached_property
+    def _leaves(self) -> list[Any]:
+        pending, leaves = [*self._sides[0], *self._sides[1]], {}
+        while pending:
+            node = pending.pop()
+            if hasattr(node, "args") and not node.is_named_expression_type():
+                pending += node.args
+            elif callable(node):
+                leaves[id(node)] = node
+        return list(leaves.values())
 
 
 def _free_in_declaration_order(model: Any, variables: list[Any]) -> list[int]:

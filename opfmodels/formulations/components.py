@@ -36,7 +36,7 @@ def spread(elements: Elements, ids: Any, numbers: Any, otherwise: Floats | float
     """Numbers for some of the elements, as an array over all of them."""
     full = np.full(len(elements), otherwise, dtype=float)
     if len(ids):
-        full[pd.Index(elements.id).get_indexer(pd.Index(list(ids)))] = numbers
+        full[pd.Index(elements.id).get_indexer(pd.Index(np.fromiter(ids, np.int64)))] = numbers
     return full
 
 

@@ -6,7 +6,7 @@ import pytest
 
 import opfmodels as opf
 from opfmodels.results.verification import Verification
-from tests.support import five_buses
+from tests.support import ROOT, five_buses
 
 
 @pytest.fixture
