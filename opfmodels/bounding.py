@@ -13,7 +13,7 @@ from parsers import InputError, Network, Polynomial
 
 def add_bound(result: Result, network: Network, settings: Settings, problem: Problem) -> None:
     """Solve the cone relaxation, which no AC operating point can beat."""
-    if reason := _not_convex(network, problem):
+    if reason := "limits are soft." if settings.soft else _not_convex(network, problem):
         result.notes.append(f"There is no bound: {reason}")
         return
     seconds = Stopwatch()

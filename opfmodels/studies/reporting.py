@@ -52,9 +52,11 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
     result.violations = _joined(unserved, result.violations)
     result.status, result.problem, result.objective = "infeasible", study.model.problem.name, None
     result.objective_unit, result.network = study.model.problem.unit, study.network
+    titles = list(getattr(study.model, "scenarios", ()))
+    where = f", also with {listing(titles)}," if titles else ""
     result.notes.append(
-        "No power flow serves this load within the devices' ranges, whatever the voltage limits "
-        f"and ratings. This point sheds {(wanted - served).sum():.6g} MW, the least that was found."
+        f"No power flow serves this load{where} within the devices' ranges, whatever the voltage "
+        f"limits and ratings. This point sheds {(wanted - served).sum():.6g} MW, the least found."
     )
     supply = grid.base_mva * grid.generators.p_max.sum()
     if supply < wanted.sum():

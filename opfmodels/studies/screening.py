@@ -67,10 +67,10 @@ class Screen:
             return None
         base, closed = self._base, ~np.isin(self._base.branches.id, opened)
         links = base.incidence[closed]
-        if connected_components(links.T @ links, directed=False)[0] > base.buses.reference.sum():
-            return (
-                None if contingency.required else Finding(contingency, islands=True, lost_mw=np.nan)
-            )
+        island = connected_components(links.T @ links, directed=False)[1]
+        if (adrift := ~np.isin(island, island[base.buses.reference])).any():
+            lost_mw = base.base_mva * base.buses.pd[adrift].sum()
+            return None if contingency.required else Finding(contingency, True, lost_mw=lost_mw)
         grid, lines = copy.copy(base), base.branches
         grid.branches = replace(
             lines,

@@ -109,7 +109,8 @@ def test_each_kind_of_event(event, change):
 
 def test_outages_that_cut_off_load_are_reported():
     table = opf.solve(five_buses(), outages="40-50", n_1=True).contingencies
-    assert set(table.query("status == 'islands'")["contingency"]) == {"30-40-1", "20-50-1"}
+    lost = table.query("status == 'islands'").set_index("contingency")["lost_mw"]
+    assert lost.to_dict() == pytest.approx({"30-40-1": 45, "20-50-1": 35})
 
 
 def test_screening_runs_on_any_executor():
