@@ -87,7 +87,12 @@ class Screen:
         base = self._base
         try:
             grid, outcome = self.after(contingency)
-        except InputError:  # nothing is left energised
+        except InputError:
+            if contingency.required:
+                reason = (
+                    f"After {contingency.name}, nothing is energised, so nothing can be secured."
+                )
+                raise InputError(reason, field="contingencies") from None
             return Finding(contingency, True, lost_mw=base.base_mva * base.buses.pd.sum())
         lost = set(base.buses.id.tolist()) - set(grid.buses.id.tolist()) - contingency.lost_buses()
         facts: dict[str, Any] = {

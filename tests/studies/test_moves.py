@@ -190,6 +190,7 @@ def test_reactive_losses_are_those_of_the_series_reactances():
         ("--contingency 1-99", "no branch 1-99"),
         ("--contingency load:102", "is no contingency"),
         ("--contingency close:1-6", "in service already"),
+        ("--contingency bus:1", "nothing is energised"),
         ("--contingency file", "lists no contingencies"),
         ("--corrective tap=0.01", "no contingency"),
         ("--boundary fixed", "which areas"),
