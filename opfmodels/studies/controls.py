@@ -1,8 +1,7 @@
 """What an operator can set: each control's variable, its present value and its real steps."""
 
 from collections import defaultdict
-from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -114,13 +113,9 @@ def _gang(control: Control, row: Any, settings: Settings) -> Any:
 
 
 def _joined(model: Model, first: Control, *others: Control) -> Control:
-    for follower in _followers(others):
+    followers = [control.variables[0] for control in others]
+    for follower in followers:
         follower.bounds = None, None
         model.together.add(follower == first.variables[0])
     ids = tuple(control.ids[0] for control in (first, *others))
-    variables = (*first.variables, *_followers(others))
-    return Control(first.kind, ids, variables, first.before, first.low, first.high, first.steps)
-
-
-def _followers(controls: tuple[Control, ...]) -> Iterator[Any]:
-    return (control.variables[0] for control in controls)
+    return replace(first, ids=ids, variables=(*first.variables, *followers))

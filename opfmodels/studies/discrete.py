@@ -1,6 +1,7 @@
 """Real tap positions and whole modules: round, dive, search nearby, and branch if few are left."""
 
 import heapq
+import math
 from collections.abc import Callable, Iterable, Iterator
 from itertools import count
 
@@ -59,7 +60,7 @@ class _Search:
         trial, free = self._relaxed, list(self._steps)
         for rounds_left in range(min(DIVE_ROUNDS, len(free)), 0, -1):
             free.sort(key=lambda control: self._coarseness(trial, control))
-            split = len(free) - -(-len(free) // rounds_left)
+            split = len(free) - math.ceil(len(free) / rounds_left)
             free, chosen = free[:split], free[split:]
             trial = self._repaired(self._rounded(trial, chosen), trial, chosen)
             if not trial.solved:
@@ -73,10 +74,7 @@ class _Search:
             options = [
                 (gain, control, step)
                 for gain, control, step in self._downhill(trial, [c for c in fixed if c in untried])
-                if gain > slight
-                and (self._study.value(parent, control) - trial.ranges[control][0])
-                / (step - trial.ranges[control][0])
-                > 1e-3
+                if gain > slight and self._lies_towards(step, control, trial, parent)
             ]
             if not options:
                 break
@@ -84,6 +82,11 @@ class _Search:
             untried.remove(control)
             trial = min(trial, self._attempt({**trial.ranges, control: (step, step)}, trial))
         return trial
+
+    def _lies_towards(self, step: float, control: Control, rounded: Trial, parent: Trial) -> bool:
+        """Whether the value before rounding was on that step's side."""
+        value = rounded.ranges[control][0]
+        return (self._study.value(parent, control) - value) / (step - value) > 1e-3
 
     def _search_nearby(self) -> None:
         """One step at a time, the steepest first. A bank's step may take the taps along."""

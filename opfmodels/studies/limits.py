@@ -5,7 +5,6 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-import pyomo.core as pyo
 from numpy.typing import NDArray
 
 from custom_ipm import PyomoNLP
@@ -60,5 +59,4 @@ def _candidates(model: Model, block: Model) -> Iterator[tuple[Limit, Any]]:
         elif limit.kind in ("generator_p", "generator_q"):
             yield limit, ~controls[limit.kind]
     if block is model and model.component("interchange") is not None:
-        assert model.interchange.ctype is pyo.Constraint
         yield Limit("interchange", model.interchange), True

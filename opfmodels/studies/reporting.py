@@ -10,7 +10,7 @@ from custom_ipm import Solution, Status
 from opfmodels.results.moves import control_kinds
 from opfmodels.results.result import Result
 from opfmodels.solving import result_of
-from opfmodels.studies.controls import SAME, module_counts, settable
+from opfmodels.studies.controls import SAME, USUAL_TAP_POSITIONS, module_counts, settable
 from opfmodels.studies.ordering import ordered_moves
 from opfmodels.studies.remedies import NO_SHEDDING
 from opfmodels.studies.security import Security
@@ -143,7 +143,8 @@ def _count_steps(study: Study, result: Result) -> None:
     if len(unknown) and not study.settings.tap_positions:
         names = listing(labels(study.network, "branches", unknown))
         result.notes.append(
-            f"Tap {names} is taken to have 33 positions. `tap_positions` sets another number."
+            f"Tap {names} is taken to have {USUAL_TAP_POSITIONS} positions. "
+            "`tap_positions` sets another number."
         )
 
 
