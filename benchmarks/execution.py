@@ -15,6 +15,7 @@ from benchmarks.suites import network_of
 from custom_ipm import PyomoNLP
 from custom_ipm.collector import collector_paused
 from opfmodels import build
+from opfmodels.hooks import Hooks
 from opfmodels.settings import Settings
 from opfmodels.solving import feasibility_tolerance, result_of, run_solver
 from opfmodels.stopwatch import Stopwatch
@@ -43,10 +44,10 @@ def _by_stage(run: Run, time_limit: float) -> dict[str, Any]:
         )
     with seconds.stage("export"):
         nlp = PyomoNLP(model)
-    changes = {"time_limit": model.settings.time_limit or time_limit}
+    changes = {"time_limit": model.settings.time_limit or time_limit, "infeasible": "stop"}
     settings = model.settings.model_copy(update=changes | ({"solver": run.solver} if named else {}))
     with seconds.stage("solve"):
-        solution = run_solver(model, nlp, settings, method=None if named else run.solver)
+        solution = run_solver(model, nlp, settings, Hooks(method=None if named else run.solver))
     result = result_of(model, nlp, solution, settings, seconds)
     record = {
         "status": result.status,

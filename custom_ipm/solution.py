@@ -71,3 +71,7 @@ class Solution:
     @property
     def iterations(self) -> int:
         return self.history[-1].iteration if self.history else 0
+
+    def as_guess(self) -> Guess:
+        """A warm start."""
+        return Guess(self.x, self.row_multipliers, self.bound_multipliers)

@@ -3,10 +3,11 @@
 import pyomo.core as pyo
 
 from opfmodels.building import build_model
+from opfmodels.hooks import Hooks
 from opfmodels.problems import Problem
 from opfmodels.results.result import Result
 from opfmodels.settings import Settings
-from opfmodels.solving import solve_once
+from opfmodels.solving import result_of, solve_once
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, Polynomial
 
@@ -17,9 +18,13 @@ def add_bound(result: Result, network: Network, settings: Settings, problem: Pro
         result.notes.append(f"There is no bound: {reason}")
         return
     seconds = Stopwatch()
-    relaxing = settings.model_copy(update={"formulation": "soc", "preset": "robust", "start": None})
+    changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
+    relaxing = settings.model_copy(update=changes)
     try:
-        relaxed = solve_once(build_model(network, relaxing, problem), relaxing, seconds)
+        model = build_model(network, relaxing, problem)
+        relaxed = result_of(
+            model, *solve_once(model, relaxing, seconds, Hooks()), relaxing, seconds
+        )
     except InputError as error:
         result.notes.append(f"There is no bound. {error}")
         return

@@ -5,9 +5,8 @@ from typing import Any
 import numpy as np
 
 from custom_ipm import PyomoNLP, Solution, Status
-from custom_ipm.api import Solver
-from custom_ipm.solution import Observer
 from opfmodels.formulations.components import Model
+from opfmodels.hooks import Hooks
 from opfmodels.settings import Settings
 from opfmodels.solving import run_solver
 from opfmodels.stopwatch import Stopwatch
@@ -31,8 +30,7 @@ def solve_again(
     model: Model,
     settings: Settings,
     seconds: Stopwatch,
-    observer: Observer | None = None,
-    method: Solver | None = None,
+    hooks: Hooks,
 ) -> tuple[PyomoNLP, Solution]:
     if not hasattr(model, "memory"):
         model.memory = Memory()
@@ -43,13 +41,13 @@ def solve_again(
             memory.nlp = memory.solution = None  # in case the export is refused
             memory.nlp = PyomoNLP(model)
     # Another solver is usually being compared, and new values of the variables are a new start.
-    nlp, solver = memory.nlp, (method or settings.solver, settings.preset)
+    nlp, solver = memory.nlp, (hooks.method or settings.solver, settings.preset)
     is_warm = settings.warm_start and memory.solver == solver and np.array_equal(first_x, nlp.x0)
     last = memory.solution if is_warm and settings.preset == "robust" else None
     with seconds.stage("solve"):
-        solution = run_solver(model, nlp, settings, observer, method, last)
+        solution = run_solver(model, nlp, settings, hooks, last)
         if last and solution.status in _RETRIED:
-            solution = run_solver(model, nlp, settings, observer, method)
+            solution = run_solver(model, nlp, settings, hooks)
     if solution.status is Status.OPTIMAL:
         memory.solution, memory.solver = solution, solver
     return nlp, solution

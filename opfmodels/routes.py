@@ -13,7 +13,7 @@ from opfmodels.readback import Reading, with_model_loads
 from opfmodels.resolving import solve_again
 from opfmodels.results.result import Result
 from opfmodels.settings import Settings
-from opfmodels.solving import calls_for_diagnosis, result_of, run_solver
+from opfmodels.solving import calls_for_diagnosis, result_of, solve_once
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, read
 from parsers.reading import Source
@@ -32,10 +32,7 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
     if _is_study(model, settings):
         result = _study(model, settings, seconds, hooks)
     else:
-        with seconds.stage("export"):
-            nlp = PyomoNLP(model)
-        with seconds.stage("solve"):
-            solution = run_solver(model, nlp, settings, hooks.observer, hooks.method)
+        nlp, solution = solve_once(model, settings, seconds, hooks)
         result = _conclude(model, nlp, solution, settings, seconds, hooks)
     if settings.bound:
         add_bound(result, network, settings, model.problem)
@@ -47,7 +44,7 @@ def solve_built(model: Model, settings: Settings, hooks: Hooks) -> Result:
     if _is_study(model, settings):
         present = Reading(PyomoNLP(model)).grid(model, network.loads), network
         return _study(model.clone(), settings, seconds, hooks, present=present)
-    nlp, solution = solve_again(model, settings, seconds, hooks.observer, hooks.method)
+    nlp, solution = solve_again(model, settings, seconds, hooks)
     present = Reading(nlp).grid(model, network.loads), network
     return _conclude(model, nlp, solution, settings, seconds, hooks, present)
 

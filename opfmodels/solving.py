@@ -1,5 +1,6 @@
 """A built model → NLP → solution → `Result`."""
 
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -11,9 +12,11 @@ from custom_ipm.api import Solver
 from custom_ipm.export.model import PyomoNLP
 from custom_ipm.ipopt import IpoptMissingError
 from custom_ipm.options import OptionError
-from custom_ipm.solution import Observer
+from custom_ipm.progress import BudgetSpentError
+from custom_ipm.solution import Iteration, Observer
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
+from opfmodels.hooks import Hooks
 from opfmodels.interchange import broken_interchange
 from opfmodels.readback import Reading, holding, variables_of
 from opfmodels.results.assembly import assemble
@@ -22,6 +25,8 @@ from opfmodels.results.result import Result
 from opfmodels.settings import Settings
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network
+
+MOST_RESTORATION = 6  # iterations
 
 # The result document has no words of its own for these.
 _RESTATED = {
@@ -34,18 +39,29 @@ def run_solver(
     model: Model,
     nlp: PyomoNLP,
     settings: Settings,
-    observer: Observer | None = None,
-    method: Solver | None = None,
+    hooks: Hooks,
     last: Solution | None = None,
 ) -> Solution:
     """`last` is an earlier solution of the same NLP, to start warm from."""
-    guess = (
-        Guess(last.x, last.row_multipliers, last.bound_multipliers)
-        if last
-        else first_guess(model, nlp, settings)
-    )
+    guess = last.as_guess() if last else first_guess(model, nlp, settings)
+    observer = hooks.observer
+    if _diagnoses_failures(settings) and settings.solver != "ipopt":
+        observer = _impatient(observer)
     worth = model.problem.worth_of_power(model.grid)
-    return call_solver(nlp, settings, guess, worth, nlp.sense, observer, method)
+    return call_solver(nlp, settings, guess, worth, nlp.sense, observer, hooks.method)
+
+
+def _impatient(observer: Observer | None) -> Observer:
+    """Give up a long restoration. The diagnosis that follows does the same work, and sooner."""
+    restoring = count(1)
+
+    def watch(iteration: Iteration) -> None:
+        if observer:
+            observer(iteration)
+        if iteration.restoration and next(restoring) >= MOST_RESTORATION:
+            raise BudgetSpentError(Status.NUMERICAL_FAILURE)
+
+    return watch
 
 
 def call_solver(
@@ -83,23 +99,23 @@ def first_guess(model: Model, nlp: PyomoNLP, settings: Settings) -> Guess:
 
 def calls_for_diagnosis(solution: Solution, settings: Settings) -> bool:
     """A solver that gives up by itself has usually met an infeasible problem too."""
+    if solution.status in (Status.NUMERICAL_FAILURE, Status.ITERATION_LIMIT):
+        return _diagnoses_failures(settings)
+    return solution.status is Status.INFEASIBLE and settings.infeasible != "stop"
+
+
+def _diagnoses_failures(settings: Settings) -> bool:
     unlimited = settings.preset == "robust" and settings.max_iterations is None
-    gave_up = solution.status in (Status.NUMERICAL_FAILURE, Status.ITERATION_LIMIT) and unlimited
-    return settings.infeasible != "stop" and (gave_up or solution.status is Status.INFEASIBLE)
+    return unlimited and settings.infeasible != "stop"
 
 
 def solve_once(
-    model: Model,
-    settings: Settings,
-    seconds: Stopwatch,
-    observer: Observer | None = None,
-    method: Solver | None = None,
-) -> Result:
+    model: Model, settings: Settings, seconds: Stopwatch, hooks: Hooks
+) -> tuple[PyomoNLP, Solution]:
     with seconds.stage("export"):
         nlp = PyomoNLP(model)
     with seconds.stage("solve"):
-        solution = run_solver(model, nlp, settings, observer, method)
-    return result_of(model, nlp, solution, settings, seconds)
+        return nlp, run_solver(model, nlp, settings, hooks)
 
 
 def result_of(

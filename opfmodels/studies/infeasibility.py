@@ -20,7 +20,7 @@ MOST_ROUNDS = 6
 
 def least_violation(study: Study, ranges: Ranges | None = None) -> Trial:
     """Unsolved if softening the operating limits is not enough."""
-    study.say("No point meets every limit. Looking for the least violation.")
+    study.say("No point was found that meets every limit. Looking for the least violation.")
     prices = study.limits.severity * study.limits.operating
     least = _by_suspects(study, ranges) if study.settings.infeasible == "dissertation" else None
     if least is None:

@@ -55,12 +55,13 @@ def conduct(study: Study, failed: Trial | None = None) -> Result:
 def _decide(study: Study, security: Security, first: Trial | None) -> _Answer:
     earlier = None
     while True:
-        relaxed, first = first or security.solve(), None
+        relaxed = first or security.solve()
         if calls_for_diagnosis(relaxed.solution, study.settings):
             least = least_violation(study)
-            relaxed = (
-                least if least.solved or least.solution.status is Status.INFEASIBLE else relaxed
-            )
+            if least.solved or least.solution.status is Status.INFEASIBLE:
+                relaxed = least
+            elif relaxed is first:  # it may have been given up early, for the sake of the diagnosis
+                relaxed = study.solve()
         if not relaxed.solved:
             return _Answer(relaxed, relaxed, earlier=earlier if study.out_of_time else None)
         answer, worst = _Answer(relaxed, relaxed), security.worst(relaxed)
@@ -75,6 +76,7 @@ def _decide(study: Study, security: Security, first: Trial | None) -> _Answer:
             security.screen_all(answer.final)
             earlier = report(study, answer.final, relaxed, security)
         security.add(worst)
+        first = None
 
 
 def _search(study: Study, relaxed: Trial) -> _Answer:

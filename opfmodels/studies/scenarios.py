@@ -6,6 +6,7 @@ from itertools import pairwise
 
 import numpy as np
 import pyomo.core as pyo
+from pyomo.core.expr import identify_variables
 
 from opfmodels.building import declare_sets
 from opfmodels.formulations.components import Expression, Model
@@ -87,7 +88,7 @@ def _near_collapse(network: Network) -> Network:
 def _share_controls(model: Model, block: Model, moves: Mapping[str, float]) -> None:
     grid, units = block.grid, block.grid.generators
     balancing = units.unit & grid.buses.reference[units.at]
-    block.shared = pyo.ConstraintList()
+    block.shared, block.controls = pyo.ConstraintList(), []
     for kind in control_kinds(grid):
         own, base = block.component(kind.variable), model.component(kind.variable)
         allowed = moves.get(kind.name, 0) / kind.scale
@@ -99,6 +100,7 @@ def _share_controls(model: Model, block: Model, moves: Mapping[str, float]) -> N
             block.shared.add(
                 (-allowed, own[k] - base[k], allowed) if allowed else own[k] == base[k]
             )
+            block.controls += identify_variables(base[k])
             if is_variable and not allowed and kind.name != "generator_voltage":
                 own[k].bounds = None, None  # the base case has the same ones
     # As in the power flow, the units of a reference bus take up the difference in equal parts.

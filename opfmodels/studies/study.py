@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from custom_ipm import Guess, PyomoNLP, Solution, Status
+from custom_ipm import NLP, Guess, PyomoNLP, Solution, Status
 from custom_ipm.elastic import Elastic, Penalty
+from custom_ipm.linking import Linked
 from custom_ipm.solution import Observer
 from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.components import Model
@@ -26,6 +27,7 @@ from parsers import Network
 Ranges = Mapping[Control, tuple[float, float]]
 
 VOLTAGE_REACH = 0.3  # pu: the most by which a soft voltage limit may be passed
+MANY_SCENARIOS = 12  # from here on, it pays to order the controls that they share last
 LEAST_PRICE = 100.0  # of a violation during a search, against one per-unit of power
 
 
@@ -109,7 +111,9 @@ class Study:
         observer = observer or (None if self.solves else self.hooks.observer)
         method = None if "solver" in changes else self.hooks.method
         with self.seconds.stage("solve"):
-            found = call_solver(nlp, settings, guess, worth, self.nlp.sense, observer, method)
+            found = call_solver(
+                self._linked(nlp), settings, guess, worth, self.nlp.sense, observer, method
+            )
         self.iterations, self.solves = self.iterations + found.iterations, self.solves + 1
         if found.status is Status.INTERRUPTED:
             self._deadline = -math.inf
@@ -191,12 +195,18 @@ class Study:
             nlp.x_lower[column], nlp.x_upper[column] = low, high
         return nlp
 
+    def _linked(self, nlp: Elastic) -> NLP:
+        blocks = getattr(self.model, "scenarios", {}).values()
+        if len(blocks) < MANY_SCENARIOS:
+            return nlp
+        shared = {id(variable) for block in blocks for variable in block.controls}
+        return Linked(nlp, np.array([self._columns[k] for k in shared & self._columns.keys()], int))
+
     def _guess(self, near: Trial | None, weight: float) -> Guess:
         if near is None or not near.solved:
             guess = first_guess(self.model, self.nlp, self.settings)
             return guess if weight else replace(guess, row_multipliers=None)
-        last = near.solution
-        return Guess(last.x, last.row_multipliers, last.bound_multipliers)
+        return near.solution.as_guess()
 
     def _excess(self, x: Floats) -> Floats:
         """Negative below a lower limit."""

@@ -3,8 +3,9 @@ import pyomo.environ as pyo
 import pytest
 
 import opfmodels as opf
-from custom_ipm import PyomoNLP
+from custom_ipm import PyomoNLP, Status
 from custom_ipm.elastic import Elastic, Penalty
+from custom_ipm.progress import BudgetSpentError
 from custom_ipm.standard_form import stacked_bounds
 from tests.oracles import by_differences, exported
 from tests.studies.replay import broken, widened, with_moves
@@ -115,3 +116,15 @@ def test_the_elastic_problem_has_exact_derivatives(squared):
         exported(elastic, x, *weights)[2:], by_differences(elastic, x, *weights), strict=True
     ):
         np.testing.assert_allclose(found, expected, atol=1e-5 * np.abs(expected).max())
+
+
+def test_a_feasible_problem_that_is_given_up_early_is_still_solved(monkeypatch):
+    def give_up(iteration):
+        raise BudgetSpentError(Status.NUMERICAL_FAILURE)
+
+    expected, said = opf.solve(five_buses()), []
+    monkeypatch.setattr("opfmodels.solving._impatient", lambda observer: give_up)
+    result = opf.solve(five_buses(), progress=said.append)
+    assert (result.status, len(said)) == ("optimal", 1)
+    assert close(result.objective, expected.objective)
+    assert result.violations.empty

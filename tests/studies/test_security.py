@@ -142,3 +142,11 @@ def test_broydens_flows_are_newtons():
         quick, exact = nearby.solve(grid), solve_flow(grid)
         assert quick.iterations > exact.iterations  # so it did not hand over
         np.testing.assert_allclose(quick.state.vm, exact.state.vm, atol=1e-7)
+
+
+def test_ordering_the_shared_controls_last_changes_no_answer(monkeypatch):
+    plain = opf.solve(meshed(), "cost", n_1=True)
+    monkeypatch.setattr("opfmodels.studies.study.MANY_SCENARIOS", 1)
+    linked = opf.solve(meshed(), "cost", n_1=True)
+    assert close(linked.objective, plain.objective, 1e-6)
+    assert_secure(linked)
