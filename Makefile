@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile -c constraints.txt -e
 
 .PHONY: demo test test-pandapower lint format clean
 
@@ -15,7 +15,7 @@ test: $(VENV)/.test
 # pandapower needs pandas 2, so it gets an environment of its own, where the readers' tests run too.
 test-pandapower:
 	$(PYTHON) -m venv $(VENV)-pandapower
-	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check -e . pandapower==3.5.6 pytest hypothesis
+	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e . pandapower==3.5.6 pytest hypothesis
 	$(VENV)-pandapower/bin/python -m pytest tests/files/test_pandapower.py tests/files/test_network.py tests/models/test_results.py
 
 lint: $(VENV)/.dev
@@ -41,4 +41,4 @@ $(VENV)/.base: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 
 $(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml constraints.txt | $(VENV)/pyvenv.cfg
 	$(INSTALL) '.[$*]'
-	touch $@
+	touch $@ $(VENV)/.test $(VENV)/.base

@@ -7,6 +7,7 @@ import pandas as pd
 
 from benchmarks.tables import INSTANCE, contenders, costs, time_measure
 from opfmodels.plots.canvas import new_figure
+from opfmodels.plots.charts import residuals
 
 _NAMES = {"solve_s": "solve stage", "total_s": "whole process"}
 
@@ -50,19 +51,5 @@ def convergence(records: pd.DataFrame, case: str | None = None) -> Any:
     )
     traced = traced[traced["case"] == case] if case else traced
     traced = traced.merge(traced[INSTANCE][:1]).sort_index()
-    figure, panels = new_figure(3)
-    names = {
-        "primal_infeasibility": "primal infeasibility",
-        "dual_infeasibility": "dual infeasibility",
-        "mu": "μ",
-    }
-    for axes, (column, name) in zip(panels, names.items(), strict=True):
-        for contender, history in zip(contenders(traced), traced["history"], strict=True):
-            axes.semilogy(
-                np.maximum(np.array(history[column], dtype=float), 1e-16), label=contender
-            )
-        axes.set(xlabel="iteration", title=name)
-    if len(traced):
-        panels[0].legend()
-        figure.suptitle(traced["case"].iloc[0], parse_math=False)
-    return figure
+    histories = dict(zip(contenders(traced), traced["history"], strict=True))
+    return residuals(histories, " on ".join(["Convergence", *traced["case"][:1]]))

@@ -11,6 +11,8 @@ def lazy_exports(
     """A package's `__getattr__` and `__dir__`. It looks in `homes`, so put light ones first."""
 
     def find(name: str) -> Any:
+        if (subpackage := f"{package['__name__']}.{name}") in homes and name in package["__all__"]:
+            return import_module(subpackage)
         for home in homes if name in package["__all__"] else ():
             if hasattr(module := import_module(home), name):
                 return package.setdefault(name, getattr(module, name))

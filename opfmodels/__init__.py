@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 from custom_ipm.lazy import lazy_exports
 
 if TYPE_CHECKING:
+    from opfmodels import plots
     from opfmodels.api import build, solve
     from opfmodels.checking import check
     from opfmodels.flowing import flow
@@ -45,6 +46,7 @@ __all__ = [
     "build",
     "check",
     "flow",
+    "plots",
     "read",
     "solve",
     "sweep",
@@ -59,5 +61,6 @@ _HOMES = (
     "opfmodels.formulations",
     "opfmodels.api",
     "opfmodels.sweeping",
+    "opfmodels.plots",
 )
 __getattr__, __dir__ = lazy_exports(globals(), _HOMES)

@@ -15,6 +15,12 @@ from parsers.topology import energise
 
 
 def studied(network: Network, settings: Settings) -> Network:
+    network = energise(changed(network, settings))
+    _note_switches(network)
+    return network
+
+
+def changed(network: Network, settings: Settings) -> Network:
     network = network.replace()  # its tables may have been edited in place
     if settings.load_scale != 1:
         network = network.scale_loads(settings.load_scale)
@@ -29,11 +35,7 @@ def studied(network: Network, settings: Settings) -> Network:
     if settings.shunts:
         _free_shunts(network)
     network = edited(network, settings.edit)
-    if settings.outages:
-        network = network.without(branch=settings.outages)
-    network = energise(network)
-    _note_switches(network)
-    return network
+    return network.without(branch=settings.outages) if settings.outages else network
 
 
 def with_dispatch(network: Network, *, redispatch: bool) -> Network:

@@ -71,13 +71,13 @@ class Settings(BaseModel):
     )
     per_bus: bool = _setting(False, "shedding, loadability: one τ for each bus")
     weights: dict[int, NonNegative] = _setting(
-        {}, "per_bus: the weight of a bus's τ, in place of its MW"
+        {}, "per_bus: the weight of a bus's τ, in place of its MW", {5: 100.0}
     )
     area_weights: dict[int, NonNegative] = _setting(
-        {}, "per_bus: multiplies the MW of an area's buses"
+        {}, "per_bus: multiplies the MW of an area's buses", {1: 2.0}
     )
-    buses: Numbers = _setting((), "shedding, loadability: change only these buses' loads")
-    areas: Numbers = _setting((), "confine the objective to these areas")
+    buses: Numbers = _setting((), "shedding, loadability: change only these buses' loads", (4, 5))
+    areas: Numbers = _setting((), "confine the objective to these areas", (1, 2))
     from_area: int | None = _setting(None, "transfer: the sending area")
     to_area: int | None = _setting(None, "transfer: the receiving area")
     from_bus: int | None = _setting(None, "transfer: the sending bus")
@@ -112,7 +112,7 @@ class Settings(BaseModel):
     )
     boundary_mvar: NonNegative = _setting(20.0, "how far a boundary source's Mvar may move")
     interchange: dict[int, Annotated[tuple[float, float], AfterValidator(_ordered)]] = _setting(
-        {}, "by area, the least and the most MW of net export"
+        {}, "by area, the least and the most MW of net export", {1: (-100.0, 100.0)}
     )
     by_island: bool = _setting(False, "solve the islands one by one")
 

@@ -38,6 +38,14 @@ def blaming(study: StudyPath, except_for: Mapping[str, Any]) -> Iterator[None]:
         raise
 
 
+def refuse_files(options: object) -> None:
+    """Some of Ipopt's options load a library or write a file, which data must never do."""
+    for name in options if isinstance(options, Mapping) else ():
+        if re.search(r"lib$|file", name.strip(), re.IGNORECASE):
+            reason = f"The option {name} reaches for a file, so it can be given only in Python."
+            raise InputError(reason, field="options")
+
+
 def dumps(settings: Settings) -> str:
     """A study file with the settings that were given."""
     values = settings.model_dump(exclude_unset=True, exclude_none=True)
@@ -67,6 +75,7 @@ def _load(study: str | os.PathLike[str]) -> dict[str, Any]:
     try:
         values = tomllib.loads(decode(read_bytes(Path(study))))
         version = values.pop("format_version", 1)  # a file written by hand may leave it out
+        refuse_files(values.get("options"))
         if str(version) != str(FORMAT_VERSION):
             reason = (
                 f"This release reads format {FORMAT_VERSION}, not {version!r}. Upgrade opfmodels."

@@ -5,8 +5,10 @@ shunts come from the net's tables, which also have their limits and costs.
 """
 
 import copy
+import json
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -69,6 +71,14 @@ def _rows(table: pd.DataFrame) -> Iterator[tuple[Any, _Row]]:
     return zip(table.index, map(_Row, table.to_dict("records")), strict=True)  # type: ignore[arg-type]
 
 
+def _coordinates(geo: Any) -> dict[str, float]:
+    """Of a GeoJSON point. They only place a bus in a diagram, so anything else is passed over."""
+    with suppress(ValueError, TypeError, KeyError):
+        x, y = json.loads(geo)["coordinates"][:2]
+        return {"x": float(x), "y": float(y)}
+    return {}
+
+
 class _Reader:
     def __init__(self, net: Any, case: Any) -> None:
         self.net, self.case, self.lookups = net, case, net._pd2ppc_lookups
@@ -90,9 +100,10 @@ class _Reader:
         return self.number[int(self.lookups["bus"][bus])]
 
     def add_buses(self) -> None:
-        table = self.net.bus.reindex(columns=["name", "min_vm_pu", "max_vm_pu"])
+        table = self.net.bus.reindex(columns=["name", "geo", "min_vm_pu", "max_vm_pu"])
         merged = table.groupby([self.at(bus) for bus in table.index])
-        own = dict(_rows(merged.agg({"name": "first", "min_vm_pu": "max", "max_vm_pu": "min"})))
+        kept = {"name": "first", "geo": "first", "min_vm_pu": "max", "max_vm_pu": "min"}
+        own = dict(_rows(merged.agg(kept)))
         angles = {self.at(grid["bus"]): grid["va_degree"] for _, grid in _rows(self.net.ext_grid)}
         for node in self.case["bus"].real:
             number = self.number[int(node[0])]
@@ -108,6 +119,7 @@ class _Reader:
                 va_deg=angles.get(number, 0.0),
                 vm_min_pu=bus.given("min_vm_pu", 0) or (0.5 if auxiliary else 0.9),
                 vm_max_pu=bus.given("max_vm_pu", 1.5 if auxiliary else 1.1),
+                **_coordinates(bus.given("geo", "")),
             )
         if table[["min_vm_pu", "max_vm_pu"]].isna().to_numpy().any():
             self.draft.notes.append("Buses with no voltage limits are given 0.9 to 1.1 pu.")

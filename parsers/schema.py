@@ -56,6 +56,8 @@ TABLES = {
             "vm_max_pu": Column(Kind.LIMIT, 1.1, "highest voltage allowed"),
             "vm_emergency_min_pu": Column(Kind.OPTIONAL, nan, "after a contingency; NaN: the same"),
             "vm_emergency_max_pu": Column(Kind.OPTIONAL, nan, "after a contingency; NaN: the same"),
+            "x": Column(Kind.OPTIONAL, nan, "eastwards in a diagram, in any unit"),
+            "y": Column(Kind.OPTIONAL, nan, "northwards, in the same unit"),
         },
     ),
     "loads": Table(

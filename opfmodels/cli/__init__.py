@@ -4,12 +4,13 @@ import click
 
 from opfmodels import __version__
 from opfmodels.cli.files import check, convert, study
+from opfmodels.cli.gui import gui
 from opfmodels.cli.running import run
 from opfmodels.cli.solve import flow, solve
 
 
 @click.group(
-    commands=[solve, flow, check, convert, study],
+    commands=[solve, flow, check, convert, study, gui],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="opfmodels")

@@ -4,7 +4,8 @@ import os
 
 import click
 
-from opfmodels.cli.running import NO_SOLUTION, printable
+from opfmodels.cli.running import NO_SOLUTION
+from opfmodels.results.escaping import printable
 
 MOST_FINDINGS = 15  # of one kind
 

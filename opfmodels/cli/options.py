@@ -161,7 +161,31 @@ output_options = together(
         "outputs",
         multiple=True,
         metavar="FILE",
-        help="Write the result (.json) or its operating point (.m, .mat, .cdf, .pwf). Repeatable.",
+        help="Write a report (.html, .xlsx, .csv, .zip, .txt, .json), a plot (.png, .svg, .pdf) "
+        "or the operating point (.m, .mat, .cdf, .pwf). Repeatable.",
+    ),
+    click.option(
+        "--sections",
+        multiple=True,
+        metavar="A,B",
+        help="Of a report: summary, plots, violations, controls, binding, studies, buses, "
+        "generators, flows, log.",
+    ),
+    click.option(
+        "--plot",
+        "plots",
+        multiple=True,
+        type=click.Choice(["diagram", "voltages", "moves", "bottlenecks", "convergence"]),
+        metavar="NAME",
+        help="What a picture shows: diagram (the default), voltages, moves, bottlenecks or "
+        "convergence. One for each picture.",
+    ),
+    click.option(
+        "--colour",
+        "--color",
+        type=click.Choice(["voltage", "price", "marginal-loss"]),
+        metavar="NAME",
+        help="Of a diagram's buses: voltage (the default), price or marginal-loss.",
     ),
 )
 

@@ -7,6 +7,8 @@ from typing import NoReturn
 
 import click
 
+from opfmodels.results.escaping import printable
+
 NO_SOLUTION, BAD_INPUT, INTERRUPTED = 1, 2, 130
 
 
@@ -33,11 +35,6 @@ def run(command: click.Command, name: str) -> NoReturn:
         if not isinstance(error, InputError | UnsupportedModelError):
             raise
         _fail(str(error))
-
-
-def printable(text: object) -> str:
-    """Text from a file must not be able to steer the terminal."""
-    return "".join(letter if letter.isprintable() else "?" for letter in str(text))
 
 
 def _fail(message: str) -> NoReturn:

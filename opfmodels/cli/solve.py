@@ -1,6 +1,7 @@
 """`opfmodels solve` and `flow`."""
 
 from collections.abc import Callable
+from dataclasses import fields
 from typing import Any
 
 import click
@@ -59,14 +60,10 @@ def flow(**flags: Any) -> int:
     return _run(flow, **flags)
 
 
-def _run(
-    function: Callable[..., Any], case: str, as_json: bool, outputs: tuple[str, ...], **flags: Any
-) -> int:
-    from opfmodels.cli.delivery import ENDINGS, deliver
-    from opfmodels.cli.outputs import check_output
+def _run(function: Callable[..., Any], case: str, **flags: Any) -> int:
+    from opfmodels.cli.delivery import Delivery
 
-    for output in outputs:
-        check_output(output, case, ENDINGS)
+    delivery = Delivery(**{field.name: flags.pop(field.name) for field in fields(Delivery)})
     with options.naming_flags():
-        result = function(case, **options.given(flags))
-    return deliver(result, as_json=as_json, outputs=outputs)
+        delivery.check(case)
+        return delivery.deliver(function(case, **options.given(flags)))

@@ -4,26 +4,20 @@ import math
 from collections.abc import Iterable, Sequence
 from typing import Any
 
-import pandas as pd
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from opfmodels.cli.running import printable
+from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
+from opfmodels.results.escaping import printable
 from opfmodels.results.result import Result
 from parsers.errors import listing
 
 MOST_ROWS = 12  # of one kind
 MOST_BOTTLENECKS = 6
-_STUDY_TITLES = {
-    "islands": "Islands",
-    "steps": "Order of the moves",
-    "curve": "Objective by number of moves",
-    "contingencies": "Contingencies",
-    "corrections": "Moves after a contingency",
-}
+_STUDIES = ("islands", "steps", "curve", "contingencies", "corrections")
 
 
 def print_summary(result: Result) -> None:
@@ -32,7 +26,7 @@ def print_summary(result: Result) -> None:
     style = "bold green" if result.solved else "bold red"
     console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
     console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
-    for line in filter(None, (wording.gap(result), wording.bound(result))):
+    for line in wording.assurances(result):
         console.print(line, soft_wrap=True)
     _print_overview(console, result)
     if result.solved or result.binding["gain"].notna().any():  # a solver's last try is no advice
@@ -60,14 +54,10 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, labels: 
 
 
 def _print_overview(console: Console, result: Result) -> None:
-    columns = {"": result} if result.problem == "flow" else {"before": result.base, "after": result}
-    unsolved = result.problem != "flow" and not result.base.solved
-    if unsolved:
-        del columns["before"]
-    figures = pd.DataFrame({name: wording.overview(each) for name, each in columns.items()})
+    figures = wording.comparison(wording.before_and_after(result))
     console.print()
-    console.print(table(["", *columns], figures.itertuples(name=None), labels=1))
-    if unsolved:
+    console.print(table(["", *map(str, figures)], figures.itertuples(name=None), labels=1))
+    if list(figures) == ["after"]:
         console.print("There is no 'before': the base case's power flow does not converge.")
 
 
@@ -117,8 +107,8 @@ def _print_violations(console: Console, result: Result) -> None:
 
 
 def _print_studies(console: Console, result: Result) -> None:
-    for name, title in _STUDY_TITLES.items():
-        frame = getattr(result, name)
+    for name in _STUDIES:
+        frame, title = getattr(result, name), TITLES[name]
         if frame.empty:
             continue
         if name == "contingencies":
@@ -152,7 +142,7 @@ def _print_binding(console: Console, result: Result) -> None:
                 wording.kind(row["kind"]),
                 wording.place(result, row["kind"], row["element"]),
                 f"{wording.figure(row['limit'], row['unit'])} {row['unit']}",
-                f"{row['gain']:.3g} per {'0.01 ' * (row['unit'] == 'pu')}{row['unit']}",
+                wording.gain(row["gain"], row["unit"]),
             )
             for row in worst.to_dict("records")
         ]

@@ -2,34 +2,73 @@
 
 import io
 import os
+import warnings
 from pathlib import Path
 from typing import Any
 
 from parsers import InputError
 from parsers.text import write_atomically
 
+IMAGES = (".png", ".svg", ".pdf")
+
 # Okabe and Ito's colours, which stay distinct under colour blindness.
 COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#333333", "#E69F00", "#56B4E9"]
+INK, MUTED, FAINT, ALARM = "#1F2933", "#7B8794", "#E4E7EB", "#C81E3A"
 
 
 def new_figure(panels: int = 1, size: tuple[float, float] | None = None) -> tuple[Any, list[Any]]:
+    figure = blank_figure(size or (3.2 + 3.2 * panels, 4))
+    return figure, [styled(axes) for axes in figure.subplots(1, panels, squeeze=False)[0]]
+
+
+def blank_figure(size: tuple[float, float]) -> Any:
     try:
-        from matplotlib.figure import Figure
+        from opfmodels.plots.notebook import Figure
     except ImportError:
         raise InputError(
             "Plots need the extra `plots`. Install it with: pip install matplotlib"
         ) from None
-    figure = Figure(size or (3.2 + 3.2 * panels, 4), layout="constrained")
-    axes = list(figure.subplots(1, panels, squeeze=False)[0])
-    for panel in axes:
-        panel.set_prop_cycle(color=COLOURS)
-        panel.spines[["top", "right"]].set_visible(False)
-        panel.grid(color="#E6E6E6", linewidth=0.6)
-        panel.set_axisbelow(True)
-    return figure, axes
+    return Figure(size, layout="constrained")
+
+
+def styled(axes: Any) -> Any:
+    axes.set_prop_cycle(color=COLOURS)
+    axes.spines[["top", "right"]].set_visible(False)
+    axes.spines[["left", "bottom"]].set_color(MUTED)
+    axes.tick_params(color=MUTED, labelcolor=INK, labelsize=9)
+    axes.grid(color=FAINT, linewidth=0.6)
+    axes.set_axisbelow(True)
+    return axes
+
+
+def entitle(figure: Any, title: str) -> None:
+    figure.suptitle(literal(title), x=0.01, ha="left", color=INK, weight="bold", size=12)
+
+
+def message(title: str, text: str) -> Any:
+    """In place of a plot that has nothing to show."""
+    figure = blank_figure((9, 1.4))
+    entitle(figure, title)
+    figure.text(0.01, 0.4, text, color=MUTED, size=11)
+    return figure
+
+
+def literal(text: object) -> str:
+    """Matplotlib would read what is between dollar signs as a formula."""
+    return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+
+
+def rendered(figure: Any, ending: str) -> bytes:
+    image = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # it is drawn as a box
+        figure.savefig(image, format=ending[1:], dpi=130)
+    return image.getvalue()
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:
-    image = io.BytesIO()
-    figure.savefig(image, format=Path(path).suffix[1:].lower(), dpi=130)
-    write_atomically(path, image.getvalue())
+    """Write .png, .svg or .pdf, atomically."""
+    ending = Path(path).suffix.lower()
+    if ending not in IMAGES:
+        raise InputError(f"A picture's name must end in {', '.join(IMAGES)}.", file=os.fspath(path))
+    write_atomically(path, rendered(figure, ending))

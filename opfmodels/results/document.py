@@ -68,6 +68,8 @@ def load(source: str | os.PathLike[str]) -> dict[str, Any]:
         if document["format_version"] > FORMAT_VERSION:
             reason = f"It has format {document['format_version']}. Upgrade opfmodels to read it."
             raise InputError(reason, file=file)
+        if "sections" in document:
+            raise InputError("It is an excerpt. Write it again with every section.", file=file)
         values = {name: document[name] for name in _VALUES}
         return values | {
             name: _table(name, document[name]) for name in (*_INDEX_OF, *_COLUMNS_IF_EMPTY)

@@ -1,6 +1,16 @@
-"""Keep users' text as text in a spreadsheet."""
+"""Keep users' text as text, in a terminal and in a spreadsheet."""
 
-import pandas as pd
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+
+def printable(text: object) -> str:
+    """Text from a file must not be able to steer the terminal."""
+    return "".join(letter if letter.isprintable() else "?" for letter in str(text))
 
 
 def csv_text(table: pd.DataFrame) -> str:

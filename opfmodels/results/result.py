@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -13,7 +13,7 @@ import pandas as pd
 
 from opfmodels.results import document
 from opfmodels.results.operating_point import at_operating_point
-from parsers import InputError, Network, write
+from parsers import InputError, Network
 from parsers.text import write_atomically
 
 
@@ -72,7 +72,7 @@ class Result:
         """The power flow of the studied network, with no control moved."""
         from opfmodels.flowing import flow_of_studied
 
-        return flow_of_studied(self._network())
+        return flow_of_studied(network_of(self))
 
     @cached_property
     def limits(self) -> pd.DataFrame:
@@ -103,30 +103,26 @@ class Result:
 
     def to_network(self) -> Network:
         """The studied network at this operating point: its voltages, settings and served loads."""
-        return at_operating_point(self._network(), self)
+        return at_operating_point(network_of(self), self)
 
-    def write(self, path: str | os.PathLike[str]) -> list[str]:
-        """Write the result (.json) or its operating point (.m, .mat, .cdf, .pwf), by the ending.
+    def write(
+        self, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
+    ) -> list[str]:
+        """Write a report, the diagram or the operating point, by the ending: see docs/reports.md.
 
-        Returns notes on what the format cannot hold.
+        Returns notes, such as on what the format cannot hold.
         """
-        if os.fspath(path).lower().endswith(".json"):
-            self.to_json(path)
-            return []
-        return write(self.to_network(), path)
+        from opfmodels.reports.writing import write_result
+
+        return write_result(self, path, sections)
 
     @classmethod
     def from_json(cls, source: str | os.PathLike[str]) -> Result:
         """Load a result document from a file, or from its text."""
         return cls(**document.load(source))
 
-    def _network(self) -> Network:
-        if self.network is None:
-            raise InputError("A result loaded from JSON does not hold its network. Solve again.")
-        return self.network
-
     def _repr_html_(self) -> str:
-        from opfmodels.results.html import result_html
+        from opfmodels.reports.notebook import result_html
 
         return result_html(self)
 
@@ -135,3 +131,9 @@ class Result:
             "" if self.objective is None else f", {self.objective:.7g} {self.objective_unit}"
         )
         return f"<Result {self.problem} of {self.case!r}: {self.status}{objective.rstrip()}>"
+
+
+def network_of(result: Result) -> Network:
+    if result.network is None:
+        raise InputError("A result loaded from JSON does not hold its network. Solve again.")
+    return result.network

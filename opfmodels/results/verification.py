@@ -221,7 +221,7 @@ class Verification:
                     columns.values(), ([each.kind] * count, names, *figures), strict=True
                 ):
                     column.extend(part)
-        return pd.DataFrame(columns)
+        return pd.DataFrame(columns).astype(dict.fromkeys(("kind", "element", "unit"), str))
 
 
 def _column(table: pd.DataFrame, name: str) -> Floats:

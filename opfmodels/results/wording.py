@@ -1,8 +1,12 @@
 """A result in words, for the terminal and for reports."""
 
 import math
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
 
 from opfmodels.results.result import Result
+from opfmodels.results.verification import RANGED
 from parsers.naming import select
 
 _STATUSES = {
@@ -24,7 +28,7 @@ _KINDS = {
     "generator_q": "generator Q",
 }
 _ON_BRANCHES = ("tap", "shift", "angle", "flow", "from_flow", "to_flow")
-_DECIMALS = {"pu": 4, "deg": 2}
+_DECIMALS = {"pu": 4, "deg": 2, "%": 1, "": 0}
 
 
 def headline(result: Result) -> str:
@@ -39,19 +43,19 @@ def headline(result: Result) -> str:
     return f"{status}: {result.problem} {amount} {unit}".rstrip()
 
 
-def gap(result: Result) -> str:
-    if result.gap is None:
-        return ""
-    return f"That is {result.gap:.2%} from the optimum with every control free and continuous."
+def assurances(result: Result) -> Iterator[str]:
+    """How far from the best this result can be."""
+    if result.gap is not None:
+        yield f"That is {result.gap:.2%} from the optimum with every control free and continuous."
+    if result.bound is not None and result.bound_gap is not None:
+        yield (
+            f"No operating point can pass {result.bound:.7g}, so this is within "
+            f"{result.bound_gap:.3%} of the global optimum."
+        )
 
 
-def bound(result: Result) -> str:
-    if result.bound is None or result.bound_gap is None:
-        return ""
-    return (
-        f"No operating point can pass {result.bound:.7g}, so this is within "
-        f"{result.bound_gap:.3%} of the global optimum."
-    )
+def comments(result: Result) -> list[str]:
+    return [*assurances(result), *result.notes]
 
 
 def provenance(result: Result) -> str:
@@ -63,20 +67,37 @@ def provenance(result: Result) -> str:
     )
 
 
-def overview(result: Result) -> dict[str, str]:
-    """The figures that are compared before and after."""
+def before_and_after(result: Result) -> dict[str, Result]:
+    """There is no "before" for a power flow, or where the base case's own does not converge."""
+    if result.problem == "flow":
+        return {"": result}
+    has_base = result.network is not None and result.base.solved
+    return {"before": result.base, "after": result} if has_base else {"after": result}
+
+
+def figures(result: Result) -> dict[str, float]:
+    """Those that are compared between results."""
     vm, loading = result.buses["vm_pu"], result.branches["loading_percent"]
-    figures = {
-        "Losses (MW)": f"{result.losses_mw:.3f}",
-        "Load served (MW)": f"{result.buses['p_load_mw'].sum():.3f}",
-        "Generation (MW)": f"{result.generators['p_mw'].sum():.3f}",
-        "Generation (Mvar)": f"{result.generators['q_mvar'].sum():.3f}",
-        "Lowest voltage (pu)": f"{vm.min():.4f}",
-        "Highest voltage (pu)": f"{vm.max():.4f}",
+    return {
+        "Losses (MW)": result.losses_mw,
+        "Load served (MW)": result.buses["p_load_mw"].sum(),
+        "Generation (MW)": result.generators["p_mw"].sum(),
+        "Generation (Mvar)": result.generators["q_mvar"].sum(),
+        "Lowest voltage (pu)": vm.min(),
+        "Highest voltage (pu)": vm.max(),
+        **({"Highest loading (%)": loading.max()} if loading.notna().any() else {}),
+        "Limits violated": len(result.violations),
     }
-    if loading.notna().any():
-        figures["Highest loading (%)"] = f"{loading.max():.1f}"
-    return figures | {"Limits violated": str(len(result.violations))}
+
+
+def comparison(results: Mapping[str, Result]) -> pd.DataFrame:
+    """Their `figures` as text, side by side."""
+
+    def texts(result: Result) -> dict[str, str]:
+        named = figures(result).items()
+        return {name: figure(value, name.partition("(")[2].rstrip(")")) for name, value in named}
+
+    return pd.DataFrame({name: texts(result) for name, result in results.items()}).fillna("")
 
 
 def kind(name: object) -> str:
@@ -103,6 +124,15 @@ def step(result: Result, kind: str, element: str) -> str:
         return ""
     number = getattr(result, table)[column][select(result.network, table, element)[0]]
     return "" if math.isnan(number) else f", {column.removeprefix('tap_')} {number:.0f}"
+
+
+def gain(amount: float, unit: str) -> str:
+    return f"{amount:.3g} per {'0.01 ' * (unit == 'pu')}{unit}"
+
+
+def quantity(kind: str) -> tuple[str, ...]:
+    """The table, unit, column and limits' columns of a kind of control."""
+    return RANGED["voltage" if kind == "generator_voltage" else kind]
 
 
 def figure(value: float, unit: str) -> str:

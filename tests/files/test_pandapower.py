@@ -43,3 +43,12 @@ def test_power_flow_agrees(make):
 
 def test_costs_and_limits_are_read():
     assert opf.solve(networks.case9(), "cost").objective == pytest.approx(5296.69, abs=0.05)
+
+
+def test_coordinates_are_kept():
+    net = networks.example_simple()
+    placed = pp.create_bus(net, 20, geodata=(7.8, 48.4))
+    pp.create_line(net, 5, placed, 1, "NA2XS2Y 1x240 RM/25 12/20 kV")
+    assert opf.read(net).buses[["x", "y"]].dropna().to_dict("index") == {
+        placed: {"x": 7.8, "y": 48.4}
+    }

@@ -1,0 +1,1 @@
+"""The workbench. `session` and the modules that it uses know no UI; `views` show them."""

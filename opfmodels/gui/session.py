@@ -1,0 +1,123 @@
+"""The case, the settings and the runs. They belong to the process, so a reload loses nothing."""
+
+import os
+from collections.abc import Callable
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cached_property
+from pathlib import Path
+from tempfile import TemporaryDirectory
+
+import pandas as pd
+
+import opfmodels as opf
+from opfmodels.gui.draft import Draft
+from opfmodels.gui.request import Request
+from opfmodels.gui.worker import StoppedError, Worker
+from opfmodels.plots.one_line.layout import Layout
+from opfmodels.plots.one_line.placing import lay_out
+from opfmodels.results import wording
+from opfmodels.results.result import network_of
+from opfmodels.study_file import settings_from
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    source: str
+    network: opf.Network
+    findings: pd.DataFrame
+    layout: Layout  # of the case as it was read, so that an edit moves nothing in the diagram
+
+
+@dataclass(frozen=True, eq=False)
+class Run:
+    number: int
+    case: Case
+    request: Request
+    result: opf.Result
+
+    @cached_property
+    def layout(self) -> Layout:
+        """The case's own, unless the run has reduced the network or given it coordinates."""
+        read, studied = self.case.network, network_of(self.result)
+        has_same_buses = studied.buses[["x", "y"]].equals(read.buses[["x", "y"]])
+        ends = ["from_bus", "to_bus"]
+        is_same = has_same_buses and studied.branches[ends].equals(read.branches[ends])
+        return self.case.layout if is_same else lay_out(studied)
+
+    @property
+    def title(self) -> str:
+        facts = Path(self.case.source).name, self.result.problem, self.result.status
+        return " · ".join([f"Run {self.number}", *facts])
+
+
+class Session:
+    case: Case
+
+    def __init__(self) -> None:
+        self.draft = Draft()
+        self.runs: list[Run] = []
+        self.log: list[str] = []
+        self.is_running = self._is_closed = self._is_cancelled = False
+        self._worker = Worker()
+
+    def open(self, source: str, name: str | None = None) -> None:
+        """Its power flow becomes a first run. The settings start afresh, as they name elements."""
+        network = opf.read(source)
+        self.case = Case(name or source, network, opf.check(network), lay_out(network))
+        self.draft = Draft()
+        with suppress(opf.InputError):  # it is among the findings
+            self._keep(self.case, Request(self.case.source, True, {}), opf.flow(network))
+
+    def load_study(self, path: str) -> None:
+        self.draft = Draft(settings_from(path, {}))
+
+    def upload(self, name: str, content: bytes) -> None:
+        """A study file by its ending, and otherwise a case in any format."""
+        name = "".join(c if c.isalnum() or c in " .-()" else "_" for c in name)[-60:].lstrip(".-")
+        with TemporaryDirectory() as folder:
+            (path := Path(folder) / (name := name or "upload")).write_bytes(content)
+            try:
+                if path.suffix.lower() == ".toml":
+                    self.load_study(os.fspath(path))
+                else:
+                    self.open(os.fspath(path), name)
+            except opf.InputError as error:
+                error.file = name
+                raise
+
+    def start(self) -> Callable[[], None]:
+        """Check the settings and take the worker. What it returns waits for the answer."""
+        if self.is_running:
+            raise opf.InputError("A solve is running. Wait for it, or cancel it.")
+        case, request = self.case, self.draft.request(self.case.source)
+        self.is_running, self._is_cancelled, self.log = True, False, []
+        return lambda: self._finish(case, request)
+
+    def cancel(self) -> None:
+        if self.is_running:
+            self._is_cancelled = True
+            self._worker.stop()
+
+    def close(self) -> None:
+        self._is_closed = True
+        self._worker.stop()
+
+    def _finish(self, case: Case, request: Request) -> None:
+        try:
+            result = self._worker.solve(request, case.network, self.log.append)
+            self.log.append(wording.headline(result))
+            self._keep(case, request, result)
+        except opf.InputError as error:
+            self.log.append(f"Error: {error}")
+            raise
+        except StoppedError:
+            self.log.append("Cancelled." if self._is_cancelled else "The solver's process died.")
+            self._is_cancelled = True
+        finally:
+            if self._is_cancelled and not self._is_closed:
+                self._worker = Worker()
+            self.is_running = False
+
+    def _keep(self, case: Case, request: Request, result: opf.Result) -> None:
+        self.runs.append(Run(len(self.runs) + 1, case, request, result))

@@ -1,0 +1,61 @@
+"""Open or upload a case, and see its checks."""
+
+from nicegui import events, ui
+
+from opfmodels.gui import widgets
+from opfmodels.gui.desk import Desk
+from opfmodels.gui.guard import UPLOAD_LIMIT
+from parsers.cases import named_cases
+
+
+def show(desk: Desk) -> None:
+    with ui.grid(columns=2).classes("w-full"):
+        _opening(desk)
+        _uploading(desk)
+    case = desk.session.case
+    network, loads = case.network, case.network.loads[case.network.loads["in_service"]]
+    tables = "buses", "branches", "generators", "shunts"
+    figures = {table: f"{len(getattr(network, table)):,}" for table in tables}
+    figures["MW of load"] = f"{loads['p_mw'].sum():,.1f}"
+    figures["Mvar of load"] = f"{loads['q_mvar'].sum():,.1f}"
+    with widgets.card(network.name), ui.row().classes("gap-x-14"):
+        for name, figure in figures.items():
+            with ui.column().classes("gap-0"):
+                ui.label(figure).classes("text-2xl font-semibold text-primary")
+                ui.label(name).classes("text-slate-500")
+    counts = case.findings["severity"].value_counts(sort=False).items()
+    totals = ", ".join(f"{count} {severity}{'s' * (count > 1)}" for severity, count in counts)
+    with widgets.card("Checks", f"{totals or 'No findings'}. Only an error stops an optimisation."):
+        if totals:
+            message = {"flex": 5, "tooltipField": "message"}
+            widgets.grid(case.findings, {"message": message, "kind": {"minWidth": 230}})
+
+
+def _opening(desk: Desk) -> None:
+    async def open_case() -> None:
+        await desk.load(lambda: desk.session.open(source.value.strip()))
+
+    hint = "By name, or by its path on this machine. Opening a case clears the settings."
+    with widgets.card("Open a case", hint), ui.row().classes("w-full flex-nowrap"):
+        source = ui.input("Name or path", autocomplete=[*named_cases()], placeholder="case118")
+        source.props(widgets.FIELD).classes("grow").on("keydown.enter", open_case)
+        ui.button("Open", on_click=open_case).props("no-caps unelevated").classes("h-10")
+
+
+def _uploading(desk: Desk) -> None:
+    async def receive(event: events.UploadEventArguments) -> None:
+        content = await event.file.read()
+        upload.reset()
+        await desk.load(lambda: desk.session.upload(event.file.name, content))
+
+    limit = f"{UPLOAD_LIMIT >> 20} MiB"
+    hint = f"MATPOWER, ANAREDE PWF, IEEE CDF or PSS/E, or a study file (.toml). Up to {limit}."
+    with widgets.card("Upload", hint):
+        upload = ui.upload(
+            label="Choose a file, or drop it here",
+            auto_upload=True,
+            max_file_size=UPLOAD_LIMIT,
+            on_upload=receive,
+            on_rejected=lambda: desk.tell(f"The file is larger than {limit}. Open it by its path."),
+        )
+        upload.props("flat bordered color=grey-2 text-color=grey-9").classes("w-full")

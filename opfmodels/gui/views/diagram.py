@@ -1,0 +1,75 @@
+"""The one-line diagram, to zoom and to click."""
+
+from dataclasses import asdict
+from typing import Any, cast
+
+from nicegui import ui
+
+from opfmodels.gui import lookup, widgets
+from opfmodels.gui.desk import Desk
+from opfmodels.gui.lookup import Element
+from opfmodels.gui.views.inspector import describe
+from opfmodels.plots.one_line import svg
+from opfmodels.plots.one_line.scene import Colour, Scene, colours_of, scene_of
+from opfmodels.results.result import network_of
+
+
+class Diagram(ui.element, component="diagram.js"):
+    def __init__(self, scene: Scene) -> None:
+        super().__init__()
+        self.props.update(drawing=svg.drawing(scene), layout=str(id(scene.layout)))
+
+    def highlight(self, element: Element | None) -> None:
+        self.run_method("highlight", asdict(element) if element else {})
+
+
+def show(desk: Desk) -> None:
+    if not (run := widgets.run_heading(desk)):
+        return
+
+    def choose(element: Element | None) -> None:
+        desk.element = element
+        diagram.highlight(element)
+        with details.clear():
+            if element is None:
+                ui.label("Click a bus or a branch. Scroll to zoom, and drag to move.").classes(
+                    "text-slate-500"
+                )
+            else:
+                describe(desk, run, element, choose)
+
+    def search(event: Any) -> None:
+        with desk.telling():
+            choose(lookup.find(network_of(run.result), event.sender.value))
+
+    with ui.element().classes(
+        "grid w-full gap-4 lg:grid-cols-[minmax(0,1fr)_27rem] h-[calc(100vh-156px)]"
+    ):
+        with widgets.card() as frame:
+            frame.classes("min-h-0 flex-nowrap")
+            with ui.row().classes("w-full gap-1 items-center") as tools:
+                names = {c: c.replace("-", " ").capitalize() for c in colours_of(run.result)}
+                colour = cast(Colour, widgets.toggle(desk, "colour", cast(Any, names)))
+            scene = scene_of(run.result, run.layout, colour)
+            diagram = Diagram(scene).classes("w-full grow min-h-0")
+            diagram.on("pick", lambda event: choose(Element(**event.args)))
+            ui.html(svg.key(scene), sanitize=False)
+            with tools:
+                _zoom_buttons(diagram)
+        with widgets.card() as frame:
+            frame.classes("inspector min-h-0 overflow-y-auto flex-nowrap")
+            field = ui.input("Find a bus or a branch", placeholder="A number, a name, or FROM-TO")
+            field.props(widgets.FIELD).classes("w-full").on("keydown.enter", search)
+            details = ui.column().classes("w-full gap-2")
+    choose(desk.element)
+
+
+def _zoom_buttons(diagram: Diagram) -> None:
+    ui.space()
+    for icon, label, call in (
+        ("add", "Zoom in", ("zoom", 1.6)),
+        ("remove", "Zoom out", ("zoom", 1 / 1.6)),
+        ("fit_screen", "Show all", ("fit",)),
+    ):
+        button = ui.button(icon=icon, on_click=lambda call=call: diagram.run_method(*call))
+        button.props(f'flat dense color=grey-8 aria-label="{label}"').tooltip(label)

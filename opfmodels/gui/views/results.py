@@ -1,0 +1,57 @@
+"""A run's summary, plots and tables."""
+
+from functools import partial
+from typing import Any
+
+from nicegui import ui
+
+from opfmodels import plots
+from opfmodels.gui import lookup, widgets
+from opfmodels.gui.desk import Desk
+from opfmodels.gui.session import Run
+from opfmodels.reports.columns import flat
+from opfmodels.reports.sections import SECTIONS, TITLES, tables_of
+from opfmodels.results import wording
+from opfmodels.results.result import network_of
+
+_CHARTS = ("voltages", "moves", "bottlenecks", "convergence")
+
+
+def show(desk: Desk) -> None:
+    if not (run := widgets.run_heading(desk)):
+        return
+    result = run.result
+    with ui.element().classes("grid w-full gap-4 lg:grid-cols-[24rem_minmax(0,1fr)]"):
+        with widgets.card("Summary"):
+            figures = wording.comparison(wording.before_and_after(result))
+            widgets.small_table(figures.reset_index(names=" "))
+            with ui.column().classes("max-h-64 overflow-auto flex-nowrap gap-2"):
+                for note in wording.comments(result):
+                    ui.label(note).classes("text-sm text-slate-600")
+        with widgets.card():
+            charts = _CHARTS[:1] if run.request.is_flow else _CHARTS
+            chart = widgets.toggle(desk, "chart", {name: name.capitalize() for name in charts})
+            widgets.plot(chart, partial(getattr(plots, chart), result))
+    with widgets.card():
+        _tables(desk, run)
+
+
+def _tables(desk: Desk, run: Run) -> None:
+    def inspect(event: Any) -> None:
+        row = event.args["data"]
+        if name == "branches":
+            row["element"] = "{from_bus}-{to_bus}-{circuit}".format_map(row)
+        if (place := row.get("element") or row.get("bus")) and "interchange" not in row.get(
+            "kind", ""
+        ):
+            with desk.telling():
+                desk.inspect(lookup.find(network_of(run.result), str(place).partition("/")[0]))
+
+    tables = {name: table for name, table in tables_of(run.result, SECTIONS).items() if len(table)}
+    titles = {name: f"{TITLES[name]} ({len(table)})" for name, table in tables.items()}
+    name = widgets.toggle(desk, "table", titles)
+    table = flat(tables[name])
+    if "kind" in table:
+        table = table.assign(kind=table["kind"].map(wording.kind))
+    widgets.grid(table).on("cellDoubleClicked", inspect)
+    ui.label("Double-click a row to find it in the diagram.").classes("text-sm text-slate-500")

@@ -1,0 +1,133 @@
+"""Pieces that the views share. None of them reads a user's text as HTML."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+from nicegui import background_tasks, ui
+
+from opfmodels.gui.desk import Desk, backstage
+from opfmodels.gui.session import Run
+from opfmodels.reports import columns
+from opfmodels.reports.page import picture
+from opfmodels.results import wording
+from opfmodels.results.document import records
+
+FIELD = "outlined dense options-dense stack-label"
+_FIGURE = "p => typeof p.value == 'number' ? {} : p.value ?? ''"
+
+
+@contextmanager
+def card(title: str = "", hint: str = "") -> Iterator[ui.card]:
+    with ui.card().props("flat bordered").classes("w-full gap-3 rounded-lg min-w-0") as element:
+        if title:
+            ui.label(title).classes("text-base font-semibold")
+        if hint:
+            ui.label(hint).classes("text-sm text-slate-500 -mt-2")
+        yield element
+
+
+def toggle(desk: Desk, name: str, options: Mapping[str, str]) -> str:
+    """A choice that the page remembers. Returns the present one."""
+    value = desk.choices[name] if desk.choices.get(name) in options else next(iter(options))
+    element = ui.toggle(dict(options), value=value, on_change=lambda e: desk.choose(name, e.value))
+    element.props("no-caps unelevated color=grey-2 text-color=grey-9").classes("flex-wrap")
+    return str(value)
+
+
+def run_menu(desk: Desk, run: Run, label: str, on_change: Callable[[Run], object]) -> None:
+    runs = {each.number: each for each in desk.session.runs}
+    titles = {number: each.title for number, each in reversed(runs.items())}
+    menu = ui.select(titles, label=label, value=run.number)
+    menu.on_value_change(lambda event: on_change(runs[event.value])).props(FIELD).classes("w-96")
+
+
+def run_heading(desk: Desk) -> Run | None:
+    """The run that is being looked at, with a menu of the others."""
+
+    def show(run: Run) -> None:
+        desk.run, desk.element = run, None
+        desk.redraw()
+
+    if (run := desk.run) is None:
+        ui.label("There is no result yet. Press Run.").classes("text-slate-500")
+        return None
+    with ui.row().classes("w-full items-center justify-between"):
+        with ui.column().classes("gap-0"):
+            colour = "text-emerald-800" if run.result.solved else "text-red-700"
+            ui.label(wording.headline(run.result)).classes(
+                f"headline text-xl font-semibold {colour}"
+            )
+            ui.label(wording.provenance(run.result)).classes("text-sm text-slate-500")
+        run_menu(desk, run, "Showing", show)
+    return run
+
+
+def small_table(texts: pd.DataFrame, right: Sequence[bool] | None = None) -> ui.table:
+    """A few rows of text. By default all but the first column are figures."""
+    right = right or [position > 0 for position in range(len(texts.columns))]
+    headings = [
+        {"name": f"c{n}", "field": f"c{n}", "label": name, "align": "right" if right[n] else "left"}
+        for n, name in enumerate(texts.columns)
+    ]
+    rows = [
+        {"id": number, **{f"c{n}": text for n, text in enumerate(row)}}
+        for number, row in enumerate(texts.itertuples(index=False))
+    ]
+    return ui.table(columns=headings, rows=rows).props("flat dense").classes("w-full")
+
+
+def grid(
+    table: pd.DataFrame, overrides: Mapping[str, Any] | None = None, **options: Any
+) -> ui.aggrid:
+    """Any number of rows, to sort and filter. `overrides` adds to the columns' definitions."""
+    definitions = []
+    for name, dtype in zip(map(str, table.columns), table.dtypes, strict=True):
+        definition: dict[str, Any] = {"field": name, "headerName": columns.heading(name)}
+        if dtype.kind in "iuf":
+            places = columns.decimals(name)
+            shown = (
+                "+p.value.toPrecision(6)"
+                if places is None
+                else f"(+p.value.toFixed({places}) + 0).toFixed({places})"
+            )
+            definition |= {"type": "numericColumn", "cellDataType": "number"}
+            definition[":valueFormatter"] = _FIGURE.format(shown)
+        definitions.append(definition | (overrides or {}).get(name, {}))
+    usual = {
+        "filter": True,
+        "flex": 1,
+        "minWidth": 112,
+        "wrapHeaderText": True,
+        "autoHeaderHeight": True,
+    }
+    wide = {"name": 150, "kind": 150, "message": 520}
+    for definition in definitions:
+        definition.setdefault("minWidth", wide.get(definition["field"], usual["minWidth"]))
+    return ui.aggrid(
+        {
+            "columnDefs": definitions,
+            "defaultColDef": usual,
+            "rowData": records(table),
+            "rowHeight": 30,
+            "enableCellTextSelection": True,
+            **options,
+        },
+        auto_size_columns=False,
+    ).style(f"height: min(62vh, {120 + 30 * len(table)}px)")
+
+
+def plot(name: str, draw: Callable[[], Any]) -> None:
+    """It is drawn in the background, while the rest of the view is already there."""
+    with ui.row().classes("w-full justify-center") as frame:
+        ui.spinner(size="lg").classes("my-24")
+
+    async def fill() -> None:
+        source = await backstage(lambda: None if frame.is_deleted else picture(draw()))
+        if not frame.is_deleted:
+            with frame.clear():
+                image = ui.element("img").classes("plot max-w-full")
+                image.props.update(src=source, alt=name)
+
+    background_tasks.create(fill())

@@ -1,0 +1,10 @@
+"""A figure that a notebook shows, though pyplot has never heard of it."""
+
+import matplotlib.figure
+
+from opfmodels.plots.canvas import rendered
+
+
+class Figure(matplotlib.figure.Figure):
+    def _repr_png_(self) -> bytes:
+        return rendered(self, ".png")

@@ -1,0 +1,17 @@
+"""A result as HTML, for a notebook."""
+
+from opfmodels.reports.sections import TITLES
+from opfmodels.results import wording
+from opfmodels.results.result import Result
+from parsers.html import heading, notes, section
+
+
+def result_html(result: Result) -> str:
+    return "".join(
+        [
+            heading(wording.headline(result), wording.provenance(result)),
+            wording.comparison({"": result}).to_html(header=False, border=0),
+            *(section(title, getattr(result, name)) for name, title in TITLES.items()),
+            notes(wording.comments(result)),
+        ]
+    )

@@ -1,0 +1,88 @@
+"""One HTML page that needs nothing else. It has no script, and all its text is escaped."""
+
+from base64 import b64encode
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from html import escape
+from importlib.resources import files
+
+import pandas as pd
+
+from opfmodels import __version__, plots
+from opfmodels.plots.canvas import rendered
+from opfmodels.plots.one_line import svg
+from opfmodels.plots.one_line.placing import lay_out
+from opfmodels.plots.one_line.scene import scene_of
+from opfmodels.reports.columns import are_figures, readable
+from opfmodels.reports.sections import TITLES, tables_of
+from opfmodels.results import wording
+from opfmodels.results.result import Result, network_of
+from parsers import InputError
+
+_POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
+
+
+def page(result: Result, sections: Sequence[str]) -> str:
+    parts = {"Summary": _summary(result)} if "summary" in sections else {}
+    parts |= {"Plots": "".join(_plots(result))} if "plots" in sections else {}
+    for name, table in tables_of(result, sections).items():
+        parts[f"{TITLES[name]} ({len(table)})"] = _table(table) if len(table) else "<p>None.</p>"
+    links = "".join(f'<a href="#part-{n}">{title}</a>' for n, title in enumerate(parts))
+    body = "".join(
+        f'<section id="part-{n}"><h2>{title}</h2>{part}</section>\n'
+        for n, (title, part) in enumerate(parts.items())
+    )
+    style = files(__package__).joinpath("page.css").read_text(encoding="utf-8") + svg.STYLE
+    outcome = "solved" if result.solved else "unsolved"
+    return f"""<!doctype html>
+<html lang="en"><head><meta charset="utf-8">
+<meta http-equiv="Content-Security-Policy" content="{_POLICY}">
+<meta name="viewport" content="width=device-width, initial-scale=1">
+<title>{escape(result.case)}: {escape(result.problem)}</title><style>{style}</style></head>
+<body><header><h1 class="{outcome}">{escape(wording.headline(result))}</h1>
+<p>{escape(wording.provenance(result))}</p></header><nav>{links}</nav>
+{body}<footer>opfmodels {__version__}</footer></body></html>
+"""
+
+
+def picture(figure: object) -> str:
+    """As the source of an image, which keeps whatever it holds out of the page."""
+    return "data:image/svg+xml;base64," + b64encode(rendered(figure, ".svg")).decode()
+
+
+def _summary(result: Result) -> str:
+    figures = wording.comparison(wording.before_and_after(result))
+    table = _rows(["", *figures], figures.itertuples(), [False, True, True])
+    notes = "".join(f"<li>{escape(note)}</li>" for note in wording.comments(result))
+    return f'<div class="narrow">{table}</div>' + (f"<ul>{notes}</ul>" if notes else "")
+
+
+def _plots(result: Result) -> Iterator[str]:
+    charts: dict[Callable[[Result], object], object] = {
+        plots.voltages: True,
+        plots.moves: len(result.moves),
+        plots.bottlenecks: (result.binding["gain"] > 0).any(),
+        plots.convergence: len(result.history),
+    }
+    try:
+        scene = scene_of(result, lay_out(network_of(result)))
+        yield f"<figure>{svg.drawing(scene)}{svg.key(scene)}</figure>"
+        for chart in filter(charts.get, charts):
+            yield f'<figure><img alt="{chart.__name__}" src="{picture(chart(result))}"></figure>'
+    except InputError as error:
+        yield f"<p>Some plots are left out. {escape(str(error))}</p>"
+
+
+def _table(table: pd.DataFrame) -> str:
+    texts = readable(table)
+    rows = _rows(list(texts), texts.itertuples(index=False), are_figures(table))
+    return f'<div class="scroll">{rows}</div>'
+
+
+def _rows(headings: Sequence[object], rows: Iterable[Sequence[object]], right: list[bool]) -> str:
+    def row(tag: str, cells: Sequence[object]) -> str:
+        openings = (f'<{tag} class="n">' if is_figure else f"<{tag}>" for is_figure in right)
+        pairs = zip(openings, cells, strict=False)
+        return f"<tr>{''.join(f'{start}{escape(str(text))}</{tag}>' for start, text in pairs)}</tr>"
+
+    body = "\n".join(row("td", cells) for cells in rows)
+    return f"<table><thead>{row('th', headings)}</thead><tbody>{body}</tbody></table>"

@@ -1,0 +1,58 @@
+"""What a report holds."""
+
+from collections.abc import Iterable
+
+import pandas as pd
+
+from opfmodels.results import wording
+from opfmodels.results.document import STUDY_TABLES
+from opfmodels.results.result import Result
+from parsers.errors import InputError, suggestion
+
+SECTIONS = {  # each with the tables of a result that it holds, and their titles
+    "summary": {},
+    "plots": {},
+    "violations": {"violations": "Limits violated", "remedies": "What would help"},
+    "controls": {"moves": "Controls moved", "steps": "Order of the moves"},
+    "binding": {"binding": "Limits that bind"},
+    "studies": {
+        "islands": "Islands",
+        "curve": "Objective by number of moves",
+        "contingencies": "Contingencies",
+        "corrections": "Moves after a contingency",
+    },
+    "buses": {"buses": "Buses"},
+    "generators": {"generators": "Generators", "shunts": "Shunts"},
+    "flows": {"branches": "Flows"},
+    "log": {"history": "Iteration log"},
+}
+TITLES = {name: title for tables in SECTIONS.values() for name, title in tables.items()}
+
+
+def chosen_sections(asked: str | Iterable[str] | None) -> list[str]:
+    """In the report's own order. Names may be joined by commas, and none at all means every one."""
+    words = ",".join([asked] if isinstance(asked, str) else asked or ()).lower().split(",")
+    names = {word.strip() for word in words} - {""}
+    for name in sorted(names - SECTIONS.keys()):
+        reason = f"There is no section {name!r}. {suggestion(name, SECTIONS)}"
+        raise InputError(reason, field="sections")
+    return [name for name in SECTIONS if name in names or not names]
+
+
+def tables_of(result: Result, sections: Iterable[str]) -> dict[str, pd.DataFrame]:
+    """A study that was not made has no table."""
+    tables = {name: getattr(result, name) for section in sections for name in SECTIONS[section]}
+    return {name: table for name, table in tables.items() if len(table) or name not in STUDY_TABLES}
+
+
+def summary_table(result: Result) -> pd.DataFrame:
+    """For a spreadsheet: one fact in a row, with numbers as numbers."""
+    names = "case problem formulation solver status objective objective_unit gap bound iterations"
+    rows: list[tuple[str, object, object]]
+    rows = [(name, getattr(result, name), None) for name in (*names.split(), "max_violation_pu")]
+    compared = wording.before_and_after(result)
+    before = wording.figures(compared["before"]) if "before" in compared else {}
+    rows += [(name, value, before.get(name)) for name, value in wording.figures(result).items()]
+    rows += [("note", note, None) for note in result.notes]
+    given = [row for row in rows if row[1] not in (None, "")]
+    return pd.DataFrame(given, columns=["item", "value", "before"], dtype=object)

@@ -1,0 +1,63 @@
+"""Write a result in the form that a file's ending names."""
+
+import json
+import os
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
+
+from opfmodels import plots
+from opfmodels.plots.canvas import IMAGES
+from opfmodels.reports.page import page
+from opfmodels.reports.sections import SECTIONS, chosen_sections
+from opfmodels.reports.spreadsheets import csv_archive, csv_tables, workbook
+from opfmodels.reports.text import plain_text
+from opfmodels.results.result import Result
+from parsers import InputError, write
+from parsers.text import write_atomically
+from parsers.writing import WRITERS
+
+
+def document(result: Result, sections: Sequence[str]) -> str:
+    """The result document or, with only some sections, an excerpt that names them."""
+    left_out = {table for name in SECTIONS.keys() - sections for table in SECTIONS[name]}
+    kept = {name: value for name, value in result.to_dict().items() if name not in left_out}
+    return json.dumps(kept | ({"sections": sections} if left_out else {}), allow_nan=False) + "\n"
+
+
+REPORTS: dict[str, Callable[[Result, Sequence[str]], str | bytes]] = {
+    ".html": page,
+    ".xlsx": workbook,
+    ".zip": csv_archive,
+    ".txt": plain_text,
+    ".json": document,
+}
+REPORT_ENDINGS = (*REPORTS, ".csv")
+ENDINGS = (*REPORT_ENDINGS, *IMAGES, *WRITERS)
+
+
+def write_result(
+    result: Result, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
+) -> list[str]:
+    ending, chosen = Path(path).suffix.lower(), chosen_sections(sections)
+    if ending not in ENDINGS:
+        reason = f"The file's name must end in {', '.join(ENDINGS)}."
+        raise InputError(reason, file=os.fspath(path))
+    if ending in WRITERS:
+        return write(result.to_network(), path)
+    if ending == ".csv":
+        return _write_tables(csv_tables(result, chosen), Path(path))
+    if ending in IMAGES:
+        plots.save(plots.diagram(result), path)
+    else:
+        write_atomically(path, REPORTS[ending](result, chosen))
+    return []
+
+
+def _write_tables(tables: dict[str, bytes], path: Path) -> list[str]:
+    """The first table takes the name that was given, and the others go beside it."""
+    first, *others = tables
+    beside = {name: path.with_stem(f"{path.stem}-{name}") for name in others}
+    for name, target in {first: path, **beside}.items():
+        write_atomically(target, tables[name])
+    names = ", ".join(target.name for target in beside.values())
+    return [f"It holds the table `{first}`. Beside it are {names}."] if others else []

@@ -1,0 +1,165 @@
+"""What is typed and ticked becomes settings, which the study file and the script repeat."""
+
+import math
+import shlex
+
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import opfmodels as opf
+from opfmodels.gui import editing, lookup
+from opfmodels.gui.draft import PARAMETERS, Draft, typed
+from opfmodels.scenario import changed
+from opfmodels.settings import Settings
+from opfmodels.study_file import settings_from
+from tests.support import close, command, five_buses
+
+
+def edited(*changes, draft=None):
+    draft = draft or Draft()
+    for change in changes:
+        editing.edit(five_buses(), draft, *change)
+    return draft
+
+
+def test_the_form_has_every_setting_that_applies():
+    pytest.importorskip("nicegui", reason="needs the extra `gui`")
+    from opfmodels.gui.views.setup import COLUMNS
+
+    shown = {name for groups in COLUMNS for names in groups.values() for name in names}
+    assert {*Settings.model_fields, *PARAMETERS} ^ shown == {"edit", "cluster", "warm_start"}
+
+
+def test_every_example_can_be_typed():
+    for name, field in Settings.model_fields.items():
+        if (example := field.examples[0]) not in (None, field.default):
+            (draft := Draft()).set(name, typed(example))
+            assert draft.values == {name: example}
+
+
+@pytest.mark.parametrize(
+    ("name", "text"),
+    [
+        ("load_scale", "1,2"),
+        ("voltage", "1.1, 0.9"),
+        ("soft", "flow"),
+        ("sigma", "2"),
+        ("options", "hsllib=a.so"),
+    ],
+)
+def test_a_mistake_stops_the_run_until_it_is_mended(name, text):
+    (draft := Draft()).set(name, text)
+    with pytest.raises(opf.InputError) as refusal:
+        draft.request("example")
+    assert (refusal.value.field, draft.text(name)) == (name, text)
+    draft.set(name, "")
+    assert draft.request("example").settings == {}
+
+
+@pytest.mark.parametrize(
+    "line",
+    [
+        'cluster = "tcp://127.0.0.1:1"',
+        'options = {hsllib = "a.so"}',
+        'options = {output_file = "a"}',
+    ],
+)
+def test_a_study_file_cannot_bring_code_or_write_a_file(line, tmp_path):
+    (tmp_path / "s.toml").write_text(line)
+    with pytest.raises(opf.InputError, match=line.split()[0]):
+        Draft(settings_from(tmp_path / "s.toml", {}))
+
+
+@pytest.mark.parametrize("problem", ["flow", "shedding", "losses"])
+def test_the_downloads_repeat_the_run(problem, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    opf.write(five_buses(), case := "it's mine.pwf")
+    draft = edited(("buses", "40", "limited", False), ("loads", "50", "p_mw", "33"))
+    for name, text in {
+        "problem": problem,
+        "per_bus": "true",
+        "tol": "1e-3",
+        "sigma": "0.3",
+        "q_limits": "true",
+    }.items():
+        draft.set(name, text)
+    request, names = draft.request(case), {}
+    result = request.run(opf.read(case), print)
+    (tmp_path / "study.toml").write_text(request.study_file())
+    _, _, *words = shlex.split(request.study_file().splitlines()[0])
+    exec(request.script(), names)
+    assert result.solved
+    assert command(*words, "--json").document["buses"] == result.to_dict()["buses"]
+    assert names["result"].buses.equals(result.buses)
+
+
+def test_limits_and_controls_go_out_and_come_back():
+    tight = ("buses", "50", "vm_max_pu", "1.0")
+    assert (
+        opf.solve(five_buses(), **edited(tight).values).objective
+        > opf.solve(five_buses()).objective
+    )
+    free = opf.solve(five_buses(), **edited(tight, ("buses", "50", "limited", False)).values)
+    assert close(
+        free.objective,
+        opf.solve(five_buses().update("buses", 50, vm_min_pu=0.1, vm_max_pu=2)).objective,
+    )
+    for table in ("buses", "generators", "branches", "shunts"):
+        sheet = editing.sheet(five_buses(), table)
+        element = sheet["element"][sheet["control"]].iloc[0]
+        draft = edited((table, element, "control", False))
+        assert (
+            editing.sheet(editing.drafted(five_buses(), draft), table)["control"].sum()
+            == sheet["control"].sum() - 1
+        )
+        assert edited((table, element, "control", True), draft=draft).values == {}
+
+
+def test_an_empty_cell_is_no_limit_and_a_range_gets_both_ends():
+    draft = edited(
+        ("branches", "10-20-1", "rating_mva", ""), ("branches", "10-20-1", "tap_max", "1.1")
+    )
+    entry = {"at": "10-20-1", "rating_mva": math.inf, "tap_min": 1.0, "tap_max": 1.1}
+    assert draft.values == {"edit": {"branches": [entry]}}
+
+
+def test_switching_on_ends_an_outage():
+    draft = edited(
+        ("branches", "10-20-1", "in_service", True),
+        draft=Draft(Settings(outages=["20-10", "30-40"])),
+    )
+    assert draft.values == {"outages": ("30-40",)}
+
+
+@settings(max_examples=25)
+@given(st.data())
+def test_any_edit_is_either_shown_or_refused_whole(data):
+    draft, net = Draft(), five_buses()
+    table = data.draw(st.sampled_from(list(editing.EDITABLE)))
+    sheet = editing.sheet(net, table)
+    row = data.draw(st.integers(0, len(sheet) - 1))
+    for _ in range(4):
+        column, before = data.draw(st.sampled_from(list(sheet.columns[2:]))), dict(draft.values)
+        texts = st.sampled_from(["", "1", "1.02", "-3", "x", "nan", "inf"])
+        value = data.draw(st.booleans() if column in editing.SWITCHES else texts)
+        try:
+            editing.edit(net, draft, table, sheet["element"][row], column, value)
+        except opf.InputError:
+            assert draft.values == before
+        else:
+            shown = editing.sheet(changed(net, Settings.of(draft.values)), table)[column][row]
+            assert value not in (True, False, "1", "1.02") or shown == float(value)
+
+
+def test_lookup_by_number_name_or_branch():
+    net = opf.read("example")
+    found = [lookup.find(net, text) for text in (" 6", "engenho-13", "11 - 10")]
+    assert [each.name for each in found] == ["6", "106", "10-11-1"]
+    for text, cause in (("999", "no bus 999"), ("1-2", "ambiguous"), ("", "No bus is called")):
+        with pytest.raises(opf.InputError, match=cause):
+            lookup.find(net, text)
+    result = opf.flow(net)
+    assert lookup.flows(result, 106)["p_out_mw"].sum() == pytest.approx(
+        -result.buses["p_load_mw"][106]
+    )
