@@ -63,7 +63,7 @@ def compare(
 ) -> int:
     """Solve each CASE with each solver (all five by default), side by side."""
     from benchmarks.runs import grid
-    from opfmodels.study_file import settings_from
+    from opfmodels.settings.study_file import settings_from
 
     how = {name: flags.pop(name) for name in ("records", "limit", "jobs", "cluster")}
     with options.naming_flags():

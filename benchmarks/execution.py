@@ -15,11 +15,11 @@ from benchmarks.suites import network_of
 from custom_ipm import PyomoNLP
 from custom_ipm.collector import collector_paused
 from opfmodels import build
-from opfmodels.hooks import Hooks
-from opfmodels.settings import Settings
-from opfmodels.solving import feasibility_tolerance, result_of, run_solver
+from opfmodels.settings.schema import Settings
+from opfmodels.settings.study_file import dumps
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.once import feasibility_tolerance, result_of, run_solver
 from opfmodels.stopwatch import Stopwatch
-from opfmodels.study_file import dumps
 from parsers.cases import locate
 
 _TRACED = ["objective", "primal_infeasibility", "dual_infeasibility", "mu", "seconds"]

@@ -1,7 +1,6 @@
 """Benchmark records: one JSON object per line, added as each run ends."""
 
 import json
-import math
 import os
 import platform
 from collections.abc import Iterable
@@ -11,6 +10,7 @@ from typing import Any
 
 import pandas as pd
 
+from opfmodels.results.document import strict
 from parsers import InputError
 
 FORMAT_VERSION = 1
@@ -39,7 +39,7 @@ def environment() -> dict[str, Any]:
 
 
 def append(path: str | os.PathLike[str], record: dict[str, Any]) -> None:
-    line = json.dumps(_strict({"format_version": FORMAT_VERSION, **record}))
+    line = json.dumps(strict({"format_version": FORMAT_VERSION, **record}))
     try:
         with Path(path).open("ab+") as file:
             file.seek(max(file.tell() - 1, 0))
@@ -75,11 +75,3 @@ def load(path: str | os.PathLike[str]) -> pd.DataFrame:
 def as_frame(records: Iterable[dict[str, Any]]) -> pd.DataFrame:
     frame = pd.DataFrame(list(records), columns=COLUMNS).assign(format_version=FORMAT_VERSION)
     return frame.astype(dict.fromkeys(_NUMERIC, float) | {"solved": bool})
-
-
-def _strict(value: Any) -> Any:
-    if isinstance(value, dict):
-        return {key: _strict(item) for key, item in value.items()}
-    if isinstance(value, list):
-        return [_strict(item) for item in value]
-    return None if isinstance(value, float) and not math.isfinite(value) else value

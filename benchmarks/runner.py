@@ -13,7 +13,7 @@ from rich.progress import track
 from benchmarks import records
 from benchmarks.isolation import run_isolated, stop_workers
 from benchmarks.runs import Run
-from opfmodels.executors import cluster_executor
+from opfmodels.solving.executors import cluster_executor
 
 
 def sweep(

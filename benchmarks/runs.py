@@ -13,7 +13,7 @@ from benchmarks.suites import expanded
 from custom_ipm.api import SOLVERS
 from opfmodels.formulations import FORMULATIONS
 from opfmodels.problems import PROBLEMS
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers import InputError
 from parsers.errors import suggestion
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from opfmodels.flowing import flow
 from opfmodels.grid import Grid
-from opfmodels.powerflow import solve_flow
+from opfmodels.powerflow.driver import solve_flow
 from parsers import Network
 
 

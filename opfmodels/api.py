@@ -7,16 +7,16 @@ from typing import Any
 from custom_ipm.api import Solver
 from custom_ipm.collector import collector_paused
 from custom_ipm.solution import Observer
-from opfmodels.building import build_model
 from opfmodels.formulations import Formulation
 from opfmodels.formulations.components import Model
-from opfmodels.hooks import Hooks
+from opfmodels.modelling.building import build_model
 from opfmodels.problems import Problem
 from opfmodels.problems.base import Minimise
 from opfmodels.results.result import Result
-from opfmodels.routes import solve_built, solve_case
-from opfmodels.settings import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
-from opfmodels.study_file import StudyPath, blaming, settings_from
+from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
+from opfmodels.settings.study_file import StudyPath, blaming, settings_from
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.routes import solve_built, solve_case
 from parsers import InputError, read
 from parsers.reading import Source
 

@@ -22,6 +22,12 @@ def check(case: Source) -> pd.DataFrame:
     return pd.DataFrame(found, columns=Finding._fields)
 
 
+def tally(found: pd.DataFrame) -> str:
+    """'1 error, 3 notes'."""
+    counts = found["severity"].value_counts(sort=False).items()
+    return ", ".join(f"{n} {severity}{'s' * (n > 1)}" for severity, n in counts) or "No findings"
+
+
 def _in_the_flow(network: Network) -> Iterator[Finding]:
     try:
         result = flow(network)

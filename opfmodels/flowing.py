@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from opfmodels.grid import Grid
-from opfmodels.powerflow import Outcome, solve_flow
+from opfmodels.modelling.scenario import studied
+from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.results.assembly import assemble
 from opfmodels.results.result import Result
-from opfmodels.scenario import studied
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
+from opfmodels.settings.study_file import StudyPath, blaming, settings_from
 from opfmodels.stopwatch import Stopwatch
-from opfmodels.study_file import StudyPath, blaming, settings_from
 from parsers import InputError, Network, read
 from parsers.errors import listing
 from parsers.naming import labels

@@ -62,6 +62,10 @@ class Buses(Elements):
     qd_i: Floats
     qd_z: Floats
 
+    @property
+    def regulated(self) -> Flags:
+        return self.pv | self.reference
+
     def demand(self, vm: Floats) -> NDArray[np.complex128]:
         linear, square = self.pd_i + 1j * self.qd_i, self.pd_z + 1j * self.qd_z
         nominal = self.pd + 1j * self.qd
@@ -148,10 +152,15 @@ class Grid:
         """The file's own operating point, with each regulated bus at its set-point."""
         buses, generators = self.buses, self.generators
         vm = np.where(buses.vm > 0, buses.vm, 1.0)
-        regulating = (buses.pv | buses.reference)[generators.at] & (generators.vm_set > 0)
+        regulating = buses.regulated[generators.at] & (generators.vm_set > 0)
         vm[generators.at[regulating]] = generators.vm_set[regulating]
         settings = self.branches.tap, self.branches.shift, self.shunts.b
         return State(vm, buses.va, generators.p, generators.q, *settings)
+
+    @property
+    def balancing(self) -> Flags:
+        """The units at a reference bus, which take up any difference in active power."""
+        return self.generators.unit & self.buses.reference[self.generators.at]
 
     @cached_property
     def reference_of_bus(self) -> Integers:

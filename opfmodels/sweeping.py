@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from opfmodels.api import build, solve
 from opfmodels.formulations.components import Model
 from opfmodels.results.result import Result
-from opfmodels.settings import SOLVER_SETTINGS, STUDY_SETTINGS
+from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS
 from parsers import InputError
 from parsers.reading import Source
 

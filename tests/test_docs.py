@@ -53,3 +53,11 @@ def test_notebooks_run(path):
         if cell["cell_type"] == "code":
             exec(compile("".join(cell["source"]), path.name, "exec"), names)
     assert all(each.solved for each in names.values() if isinstance(each, opf.Result))
+
+
+@pytest.mark.parametrize("package", ["opfmodels", "parsers"])
+def test_the_architecture_page_lists_what_is_there(package):
+    page = (ROOT / "docs/architecture.md").read_text(encoding="utf-8")
+    table = page.partition(f"| in `{package}` | |")[2].partition("\n\n")[0]
+    listed = re.findall(r"`(\w+)/?`", " ".join(re.findall(r"^\|(.*?)\|", table, re.MULTILINE)))
+    assert sorted(listed) == sorted(path.stem for path in (ROOT / package).glob("[a-z]*"))

@@ -16,7 +16,7 @@ MOST_FINDINGS = 15  # of one kind
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
 def check(case: str, everything: bool, as_json: bool) -> int:
     """Look CASE over for data that is probably wrong. Exits with 1 if it cannot be optimised."""
-    from opfmodels.checking import check
+    from opfmodels.checking import check, tally
 
     findings = check(case)
     if as_json:
@@ -29,9 +29,7 @@ def check(case: str, everything: bool, as_json: bool) -> int:
                 click.echo(printable(f"  {element}: {message}"))
             if len(shown) < len(group):
                 click.echo(f"  and {len(group) - len(shown)} more, which --all lists")
-        counts = findings["severity"].value_counts(sort=False)
-        totals = [f"{count} {severity}{'s' * (count > 1)}" for severity, count in counts.items()]
-        click.echo(", ".join(totals) or "No findings.")
+        click.echo(f"{tally(findings)}.")
     return NO_SOLUTION if (findings["severity"] == "error").any() else 0
 
 
@@ -56,7 +54,7 @@ def convert(case: str, output: str) -> None:
 @click.option("--output", metavar="FILE.toml", help="Write it here, and not to the terminal.")
 def study(case: str, output: str | None) -> None:
     """Write a commented study file for CASE, to edit and pass to --study."""
-    from opfmodels.study_template import template
+    from opfmodels.settings.template import template
     from parsers import InputError, read
     from parsers.text import write_atomically
 

@@ -1,14 +1,13 @@
 """The summary that a person reads: before and after, controls moved, limits that bind."""
 
-import math
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 from rich import box
 from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from opfmodels.reports.columns import aligned, are_figures, readable
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
@@ -119,17 +118,11 @@ def _print_studies(console: Console, result: Result) -> None:
             ]
         console.print(f"\n{title}", style="bold")
         shown = frame if name in ("steps", "curve") else frame.head(MOST_ROWS)
-        rows = [[_cell(value) for value in row] for row in shown.itertuples(index=False)]
-        if rows:
-            console.print(table(list(frame.columns), rows, labels=2))
+        if len(shown):
+            for line in aligned(readable(shown), are_figures(shown)):  # too wide to be folded
+                console.print(Text(f" {printable(line)}"), soft_wrap=True)
         if len(frame) > len(shown):
             console.print(f" and {len(frame) - len(shown)} more")
-
-
-def _cell(value: Any) -> str:
-    if isinstance(value, float):
-        return "" if math.isnan(value) else f"{value:.5g}"
-    return {True: "yes", False: "no"}[value] if isinstance(value, bool) else str(value)
 
 
 def _print_binding(console: Console, result: Result) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from opfmodels.gui.draft import Draft
-from opfmodels.scenario import changed
-from opfmodels.settings import NETWORK_SETTINGS, Settings
+from opfmodels.modelling.scenario import changed
+from opfmodels.settings.schema import NETWORK_SETTINGS, Settings
 from opfmodels.studies.remedies import USUAL_TAPS
 from parsers import InputError, Network
 from parsers.naming import labels, select

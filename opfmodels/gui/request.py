@@ -9,8 +9,8 @@ from typing import Any
 import opfmodels as opf
 from custom_ipm.log import log_lines
 from opfmodels.results.escaping import printable
-from opfmodels.settings import Settings
-from opfmodels.study_file import dumps
+from opfmodels.settings.schema import Settings
+from opfmodels.settings.study_file import dumps
 
 STUDY_FILE = "study.toml"
 

@@ -18,7 +18,7 @@ from opfmodels.plots.one_line.layout import Layout
 from opfmodels.plots.one_line.placing import lay_out
 from opfmodels.results import wording
 from opfmodels.results.result import network_of
-from opfmodels.study_file import settings_from
+from opfmodels.settings.study_file import settings_from
 
 
 @dataclass(frozen=True, eq=False)

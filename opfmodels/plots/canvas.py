@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from parsers import InputError
+from parsers.flattening import one_line
 from parsers.text import write_atomically
 
 IMAGES = (".png", ".svg", ".pdf")
@@ -55,7 +56,7 @@ def message(title: str, text: str) -> Any:
 
 def literal(text: object) -> str:
     """Matplotlib would read what is between dollar signs as a formula."""
-    return "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
+    return one_line(str(text)).replace("$", r"\$")
 
 
 def rendered(figure: Any, ending: str) -> bytes:

@@ -99,7 +99,7 @@ def with_generation(equations: Equations, state: State) -> State:
     grid, mismatch = equations.grid, equations.mismatch(state.vm, state.va)
     pg = with_active_balance(grid, equations.state.pg, mismatch.real)
     qg = reactive_split(grid, equations.generation.imag + mismatch.imag * equations.regulated)
-    controlled = (grid.buses.pv | grid.buses.reference)[grid.generators.at]
+    controlled = grid.buses.regulated[grid.generators.at]
     return replace(state, pg=pg, qg=np.where(controlled, qg, equations.state.qg))
 
 

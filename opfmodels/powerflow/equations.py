@@ -56,7 +56,7 @@ class Equations:
             grid.shunts.g + 1j * state.shunt,
         )
         generation = grid.at_buses(units.at, state.pg) + 1j * grid.at_buses(units.at, state.qg)
-        return cls(grid, state, admittance, generation, grid.buses.pv | grid.buses.reference)
+        return cls(grid, state, admittance, generation, grid.buses.regulated)
 
     @cached_property
     def unknown_angles(self) -> NDArray[np.intp]:

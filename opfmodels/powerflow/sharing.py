@@ -8,7 +8,7 @@ from opfmodels.grid import Floats, Grid
 def with_active_balance(grid: Grid, pg: Floats, shortfall: Floats) -> Floats:
     """The units of each reference bus take up its shortfall in equal parts."""
     units = grid.generators
-    balancing = (units.unit & grid.buses.reference[units.at]).astype(float)
+    balancing = grid.balancing.astype(float)
     return pg + shortfall[units.at] * _shares(grid, balancing)
 
 

@@ -1,6 +1,7 @@
 """Tables as people read them: headings with units, and figures to a fitting number of digits."""
 
 import math
+from collections.abc import Iterator
 from typing import Any
 
 import pandas as pd
@@ -9,8 +10,8 @@ from opfmodels.results import wording
 
 _UNITS = {  # by the ending of a column's name, with its decimals
     "pu": ("pu", 4),
-    "mw": ("MW", 2),
-    "mvar": ("Mvar", 2),
+    "mw": ("MW", 3),
+    "mvar": ("Mvar", 3),
     "mva": ("MVA", 1),
     "deg": ("°", 2),
     "kv": ("kV", None),
@@ -69,3 +70,11 @@ def readable(table: pd.DataFrame) -> pd.DataFrame:
 def are_figures(table: pd.DataFrame) -> list[bool]:
     """Which columns of `readable` line up on the right."""
     return [dtype.kind in "iuf" for dtype in flat(table).dtypes]
+
+
+def aligned(texts: pd.DataFrame, right: list[bool]) -> Iterator[str]:
+    columns = []
+    for (name, cells), is_figure in zip(texts.items(), right, strict=False):
+        width, align = max(map(len, [str(name), *cells])), str.rjust if is_figure else str.ljust
+        columns.append([align(text, width) for text in (str(name), "-" * width, *cells)])
+    return map("  ".join, zip(*columns, strict=True))

@@ -52,7 +52,7 @@ def assemble(
         else check.max_mismatch,
         violations=check.violations(tolerance),
         binding=check.limits(max(BINDING, tolerance), multipliers),
-        list_limits=partial(check.limits, np.inf, multipliers),
+        _list_limits=partial(check.limits, np.inf, multipliers),
         moves=moves(grid, state),
         history=pd.DataFrame(map(astuple, history), columns=columns),
         **vars(tables),

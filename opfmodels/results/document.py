@@ -41,7 +41,7 @@ _COLUMNS_IF_EMPTY = {
 
 
 def to_document(result: Any) -> dict[str, Any]:
-    values = {name: _strict(getattr(result, name)) for name in _VALUES}
+    values = {name: strict(getattr(result, name)) for name in _VALUES}
     tables = {name: records(getattr(result, name)) for name in (*_INDEX_OF, *_COLUMNS_IF_EMPTY)}
     return {"format_version": FORMAT_VERSION, **values, **tables}
 
@@ -54,7 +54,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
         if values.dtype.kind == "f":
             columns[name] = np.where(np.isfinite(values), values, np.array(None)).tolist()
         else:
-            columns[name] = [_strict(value) for value in values.tolist()]
+            columns[name] = strict(values.tolist())
     names = list(map(str, columns))
     return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
@@ -88,5 +88,10 @@ def _table(name: str, rows: list[dict[str, Any]]) -> pd.DataFrame:
     return table.set_index(_INDEX_OF[name]) if name in _INDEX_OF else table
 
 
-def _strict(value: Any) -> Any:
+def strict(value: Any) -> Any:
+    """With None for each number that JSON does not have."""
+    if isinstance(value, dict):
+        return {key: strict(item) for key, item in value.items()}
+    if isinstance(value, list):
+        return [strict(item) for item in value]
     return None if isinstance(value, float) and not math.isfinite(value) else value

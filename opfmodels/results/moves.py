@@ -39,7 +39,7 @@ class ControlKind:
 def control_kinds(grid: Grid) -> Iterator[ControlKind]:
     """What a power flow takes as given, and an optimisation may change."""
     buses, units, branches, shunts = grid.buses, grid.generators, grid.branches, grid.shunts
-    base, regulated = grid.base_mva, buses.pv | buses.reference
+    base, regulated = grid.base_mva, buses.regulated
     dispatched = (units.p_min < units.p_max) & (np.isfinite(units.p_min) | np.isfinite(units.p_max))
     unregulated = ~regulated[units.at] & (units.q_min < units.q_max)
     tapped, shifted = ~np.isnan(branches.tap_min), ~np.isnan(branches.shift_min)

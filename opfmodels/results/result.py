@@ -61,7 +61,7 @@ class Result:
     network: Network | None = None  # as studied: with the settings applied, before any move
     variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
 
-    list_limits: Callable[[], pd.DataFrame] | None = None
+    _list_limits: Callable[[], pd.DataFrame] | None = None
 
     @property
     def solved(self) -> bool:
@@ -77,14 +77,14 @@ class Result:
     @cached_property
     def limits(self) -> pd.DataFrame:
         """Every limit, in the form of `binding`. A result loaded from JSON has only those."""
-        return self.list_limits() if self.list_limits else self.binding
+        return self._list_limits() if self._list_limits else self.binding
 
     def sensitivities(self, of: str | Sequence[str] = "losses") -> pd.DataFrame:
         """d(MW)/d(each control and load) at this point, for "losses", a branch, or several.
 
         A branch's flow is metered at the bus that its name gives first.
         """
-        from opfmodels.sensitivities import sensitivities
+        from opfmodels.results.sensitivities import sensitivities
 
         if self.formulation in ("dc", "soc") or not self.solved:
             raise InputError("Sensitivities are taken at a solved AC operating point.")

@@ -24,7 +24,6 @@ _REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
 PRICED_COLUMNS = [*COLUMNS, "slack", "multiplier", "gain"]
-_PER_UNIT = {"pu": 1.0, "deg": 180 / np.pi}
 _STEP = {"pu": 0.01}  # a comparable easing of a limit; otherwise one of its unit
 
 # Each two-sided limit: its table, its unit, the column that it bounds, and its own columns.
@@ -37,6 +36,11 @@ RANGED = {
     "shunt": ("shunts", "Mvar", "b_mvar", "b_min_mvar", "b_max_mvar"),
     "angle": ("branches", "deg", "", "angle_min_deg", "angle_max_deg"),
 }
+
+
+def one_per_unit(unit: str, base_mva: float) -> float:
+    """One per-unit, or one radian, in this unit."""
+    return {"pu": 1.0, "deg": 180 / np.pi}.get(unit, base_mva)
 
 
 @dataclass(frozen=True)
@@ -188,7 +192,7 @@ class Verification:
         has_room: Any,
     ) -> _Limits:
         live = getattr(self._network, table)["in_service"].to_numpy()
-        per_unit = excess / _PER_UNIT.get(unit, self._network.base_mva)
+        per_unit = excess / one_per_unit(unit, self._network.base_mva)
         excess = np.where(live, np.where(np.isnan(per_unit), np.inf, per_unit), -np.inf)
         return _Limits(kind, table, unit, limit, value, excess, has_room)
 
@@ -198,10 +202,8 @@ class Verification:
         columns: dict[str, list[Any]] = {name: [] for name in (*PRICED_COLUMNS, "excess")}
         for each, mask in chosen:
             if count := int(mask.sum()):
-                data, scale = (
-                    getattr(self._network, each.table),
-                    _PER_UNIT.get(each.unit, self._network.base_mva),
-                )
+                data = getattr(self._network, each.table)
+                scale = one_per_unit(each.unit, self._network.base_mva)
                 multiplier = np.zeros(len(mask))
                 multiplier[data["in_service"].to_numpy()] = multipliers.get(each.kind, np.nan)
                 multiplier = multiplier[mask] / scale + 0.0

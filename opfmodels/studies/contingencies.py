@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.naming import labels, select
 from parsers.schema import TABLE_ACTED_ON

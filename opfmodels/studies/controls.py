@@ -10,7 +10,7 @@ import pyomo.core as pyo
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Flags, Floats, Grid
 from opfmodels.results.moves import ControlKind, control_kinds
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers.naming import labels
 
 USUAL_TAP_POSITIONS = 33
@@ -65,7 +65,7 @@ def settable(grid: Grid, kind: ControlKind) -> Flags:
     if kind.name != "generator_p":
         return kind.present
     units = grid.generators
-    balancing = np.flatnonzero(units.unit & grid.buses.reference[units.at] & kind.present)
+    balancing = np.flatnonzero(grid.balancing & kind.present)
     present = kind.present.copy()
     present[balancing[np.unique(units.at[balancing], return_index=True)[1]]] = False
     return present

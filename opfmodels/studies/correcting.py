@@ -1,10 +1,10 @@
 """The network after one contingency, optimised by itself."""
 
-from opfmodels.building import build_model
 from opfmodels.grid import State
-from opfmodels.hooks import Hooks
+from opfmodels.modelling.building import build_model
 from opfmodels.problems import MinDeviation
-from opfmodels.settings import CONTROL_KINDS, Settings
+from opfmodels.settings.schema import CONTROL_KINDS, Settings
+from opfmodels.solving.hooks import Hooks
 from opfmodels.stopwatch import Stopwatch
 from opfmodels.studies.contingencies import Contingency
 from opfmodels.studies.study import Study

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import pandas as pd
 
+from opfmodels.modelling.scenario import studied
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import Result
-from opfmodels.scenario import studied
-from opfmodels.settings import NETWORK_SETTINGS, PROBLEM_SETTINGS, Settings
+from opfmodels.settings.schema import NETWORK_SETTINGS, PROBLEM_SETTINGS, Settings
 from parsers import InputError, Network, islands
 from parsers.topology import energise
 
@@ -51,6 +52,10 @@ def by_island(
     return _together(network, parts)
 
 
+def _all_limits(parts: list[Result]) -> pd.DataFrame:
+    return pd.concat([part.limits for part in parts], ignore_index=True)
+
+
 def _together(network: Network, parts: list[Result]) -> Result:
     first, objectives = parts[0], [part.objective for part in parts]
     known = [objective for objective in objectives if objective is not None]
@@ -77,7 +82,7 @@ def _together(network: Network, parts: list[Result]) -> Result:
         ],
         network=network,
         variables={},
-        list_limits=None,
+        _list_limits=partial(_all_limits, parts),
     )
     for name in ("buses", "generators", "branches", "shunts"):
         tables = [getattr(part, name) for part in parts]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.grid import Floats, State
-from opfmodels.powerflow import solve_flow
+from opfmodels.powerflow.driver import solve_flow
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.tables import branch_flows
 from opfmodels.studies.controls import SAME, Control
@@ -91,7 +91,7 @@ class _Ordering:
         if made not in self._stages:
             grid, final = self._study.grid, self._final
             start = near.state if near and near.converged else final
-            regulated = grid.buses.pv | grid.buses.reference
+            regulated = grid.buses.regulated
             values = {
                 n: getattr(self._stored, n).copy() for n in ("pg", "qg", "tap", "shift", "shunt")
             }

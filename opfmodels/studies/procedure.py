@@ -8,7 +8,7 @@ import pandas as pd
 from custom_ipm import Status
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import Result
-from opfmodels.solving import calls_for_diagnosis
+from opfmodels.solving.once import calls_for_diagnosis
 from opfmodels.studies.discrete import discretise
 from opfmodels.studies.few_moves import Chooser, size, without_small_moves
 from opfmodels.studies.infeasibility import least_violation

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from opfmodels.building import build_model
 from opfmodels.grid import Grid
+from opfmodels.modelling.building import build_model
+from opfmodels.modelling.scenario import with_dispatch
 from opfmodels.problems import MinShedding
-from opfmodels.scenario import with_dispatch
-from opfmodels.settings import SOLVER_SETTINGS, Settings
+from opfmodels.settings.schema import SOLVER_SETTINGS, Settings
 from opfmodels.studies.scenarios import add_scenario
 from opfmodels.studies.study import Study, Trial
 

@@ -9,7 +9,7 @@ import pandas as pd
 from custom_ipm import Solution, Status
 from opfmodels.results.moves import control_kinds
 from opfmodels.results.result import Result
-from opfmodels.solving import result_of
+from opfmodels.solving.once import result_of
 from opfmodels.studies.controls import SAME, USUAL_TAP_POSITIONS, module_counts, settable
 from opfmodels.studies.ordering import ordered_moves
 from opfmodels.studies.remedies import NO_SHEDDING

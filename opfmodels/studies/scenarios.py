@@ -8,13 +8,13 @@ import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
-from opfmodels.building import declare_sets
 from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
+from opfmodels.modelling.building import declare_sets
+from opfmodels.modelling.scenario import with_dispatch
+from opfmodels.modelling.starts import no_load
 from opfmodels.problems import Problem
 from opfmodels.results.moves import control_kinds
-from opfmodels.scenario import with_dispatch
-from opfmodels.starts import no_load
 from opfmodels.studies.contingencies import Contingency
 from parsers import Network
 
@@ -87,7 +87,7 @@ def _near_collapse(network: Network) -> Network:
 
 def _share_controls(model: Model, block: Model, moves: Mapping[str, float]) -> None:
     grid, units = block.grid, block.grid.generators
-    balancing = units.unit & grid.buses.reference[units.at]
+    balancing = grid.balancing
     block.shared, block.controls = pyo.ConstraintList(), []
     for kind in control_kinds(grid):
         own, base = block.component(kind.variable), model.component(kind.variable)

@@ -11,13 +11,13 @@ import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
 from opfmodels.grid import Grid, State
-from opfmodels.powerflow import Outcome, solve_flow
+from opfmodels.modelling.scenario import with_dispatch
+from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.results.moves import control_kinds, moves
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import tabulate
-from opfmodels.scenario import with_dispatch
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from opfmodels.studies.contingencies import Contingency, emergency_tables
 from opfmodels.studies.correcting import corrected
 from opfmodels.studies.excess import excesses

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfmodels.executors import cluster_executor
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
+from opfmodels.solving.executors import cluster_executor
 from opfmodels.studies.contingencies import Contingency, contingencies_of
 from opfmodels.studies.correcting import can_be_served
 from opfmodels.studies.excess import TOLERANCE

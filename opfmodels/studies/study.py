@@ -15,10 +15,11 @@ from custom_ipm.solution import Observer
 from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Flags, Floats, Grid, State
-from opfmodels.hooks import Hooks
-from opfmodels.readback import holding
-from opfmodels.settings import Settings
-from opfmodels.solving import call_solver, feasibility_tolerance, first_guess
+from opfmodels.modelling.readback import holding
+from opfmodels.results.verification import RANGED, one_per_unit
+from opfmodels.settings.schema import Settings
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.once import call_solver, feasibility_tolerance, first_guess
 from opfmodels.stopwatch import Stopwatch
 from opfmodels.studies.controls import Control, declare_controls
 from opfmodels.studies.limits import Limits
@@ -86,7 +87,7 @@ class Study:
         self.controls = [c for c in self.controls if id(c.variables[0]) in self._columns]
         self._asked_prices = np.zeros(len(self.limits.position))
         for kind, weight in self.settings.soft.items():
-            scale = {"voltage": 1.0, "angle": 180 / np.pi}.get(kind, self.grid.base_mva)
+            scale = one_per_unit(RANGED[kind][1] if kind in RANGED else "MW", self.grid.base_mva)
             self._asked_prices[self.limits.kind == kind] = weight * scale / self.worth
 
     def solve(

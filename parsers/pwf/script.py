@@ -41,7 +41,7 @@ def sections(text: str, *, old: bool) -> Iterator[Section]:
         elif _COMMANDS.fullmatch(code):
             _check_command(code, content, line, lines, seen_data)
             yield Section(code, line, [])
-        elif code in _READ or code in _WITHOUT_EFFECT or (code.startswith("D") and code):
+        elif code in _READ or code in _WITHOUT_EFFECT or code.startswith("D"):
             body = _body(code, line, lines, old)
             if body and code not in _READ and code not in _WITHOUT_EFFECT:
                 raise InputError(

@@ -3,8 +3,8 @@ import re
 import pytest
 
 import opfmodels as opf
-from opfmodels.settings import Settings
-from opfmodels.study_file import dumps, settings_from
+from opfmodels.settings.schema import Settings
+from opfmodels.settings.study_file import dumps, settings_from
 from tests.support import ROOT, command, five_buses
 
 VERSION_1 = ROOT / "tests/stored/study-1.toml"

@@ -123,7 +123,7 @@ def test_a_feasible_problem_that_is_given_up_early_is_still_solved(monkeypatch):
         raise BudgetSpentError(Status.NUMERICAL_FAILURE)
 
     expected, said = opf.solve(five_buses()), []
-    monkeypatch.setattr("opfmodels.solving._impatient", lambda observer: give_up)
+    monkeypatch.setattr("opfmodels.solving.once._impatient", lambda observer: give_up)
     result = opf.solve(five_buses(), progress=said.append)
     assert (result.status, len(said)) == ("optimal", 1)
     assert close(result.objective, expected.objective)

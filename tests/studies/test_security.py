@@ -9,9 +9,9 @@ from hypothesis import strategies as st
 
 import opfmodels as opf
 from opfmodels.grid import Grid
-from opfmodels.powerflow import solve_flow
+from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from opfmodels.studies.contingencies import contingencies_of
 from opfmodels.studies.scenarios import Scenario, add_scenario
 from tests.studies.replay import assert_replays, broken, with_moves

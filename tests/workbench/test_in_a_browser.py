@@ -70,7 +70,7 @@ def test_edit_solve_inspect_switch_and_download(page, tmp_path):
     multiplier = result.binding.query("kind == 'voltage_max' and element == '1'")["multiplier"]
     limit = inspector.get_by_role("row").filter(has_text="voltage max")
     expect(limit).to_contain_text(f"1.04001.04000.0000{multiplier.item():.6g}")
-    expect(inspector).to_contain_text(f"1-2-1{result.branches['p_from_mw'][0]:.2f}")
+    expect(inspector).to_contain_text(f"1-2-1{result.branches['p_from_mw'][0]:.3f}")
 
     page.locator('[data-name="10-11-1"] .arrow').click()
     expect(inspector).to_contain_text("Branch 10-11-1")

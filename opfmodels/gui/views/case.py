@@ -2,6 +2,7 @@
 
 from nicegui import events, ui
 
+from opfmodels.checking import tally
 from opfmodels.gui import widgets
 from opfmodels.gui.desk import Desk
 from opfmodels.gui.guard import UPLOAD_LIMIT
@@ -23,10 +24,8 @@ def show(desk: Desk) -> None:
             with ui.column().classes("gap-0"):
                 ui.label(figure).classes("text-2xl font-semibold text-primary")
                 ui.label(name).classes("text-slate-500")
-    counts = case.findings["severity"].value_counts(sort=False).items()
-    totals = ", ".join(f"{count} {severity}{'s' * (count > 1)}" for severity, count in counts)
-    with widgets.card("Checks", f"{totals or 'No findings'}. Only an error stops an optimisation."):
-        if totals:
+    with widgets.card("Checks", f"{tally(case.findings)}. Only an error stops an optimisation."):
+        if len(case.findings):
             message = {"flex": 5, "tooltipField": "message"}
             widgets.grid(case.findings, {"message": message, "kind": {"minWidth": 230}})
 

@@ -10,7 +10,7 @@ from opfmodels.gui import widgets
 from opfmodels.gui.desk import Desk
 from opfmodels.gui.draft import FLOW, FLOW_ONLY, PARAMETERS, Draft, typed
 from opfmodels.problems import PROBLEMS
-from opfmodels.settings import PROBLEM_SETTINGS, Settings
+from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers.naming import labels
 
 COLUMNS = [

@@ -15,7 +15,7 @@ from opfmodels.plots.one_line.layout import MARGIN, Graph, Layout
 
 COLUMN, ROW, OVERHANG = 50.0, 66.0, 13.0
 PORTS = (15, 8, -8)  # where loops land on a busbar, from its end; no farther than its own column
-BAND_LABEL = 50.0  # room on the left
+BAND_LABEL = 64.0  # room on the left
 
 
 def by_level(graph: Graph) -> Layout:

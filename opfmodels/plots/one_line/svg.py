@@ -9,7 +9,7 @@ from opfmodels.plots.canvas import ALARM, INK, MUTED
 from opfmodels.plots.one_line.scene import LOADINGS, MOST_LABELS, OPEN, RADIUS, RAMP, Scene
 
 STYLE = f"""
-.one-line {{ font: 11px system-ui, sans-serif; }}
+.one-line {{ font: 12px system-ui, sans-serif; }}
 .one-line polyline {{ fill: none; stroke: currentColor; stroke-linejoin: round; }}
 .one-line polyline, .one-line .mark {{ vector-effect: non-scaling-stroke; }}
 .one-line .reach {{ stroke: transparent; stroke-width: 11; }}

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from opfmodels.grid import Floats, Grid, State
-from opfmodels.powerflow import solve_flow
+from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.unloaded import unloaded_angles, unloaded_magnitudes
 
 

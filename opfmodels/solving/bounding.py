@@ -2,12 +2,12 @@
 
 import pyomo.core as pyo
 
-from opfmodels.building import build_model
-from opfmodels.hooks import Hooks
+from opfmodels.modelling.building import build_model
 from opfmodels.problems import Problem
 from opfmodels.results.result import Result
-from opfmodels.settings import Settings
-from opfmodels.solving import result_of, solve_once
+from opfmodels.settings.schema import Settings
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.once import result_of, solve_once
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, Polynomial
 

@@ -7,15 +7,15 @@ import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm.collector import collector_paused
-from opfmodels.areas import confined
 from opfmodels.formulations import FORMULATIONS, Formulation
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid, State
-from opfmodels.interchange import limit_interchange
+from opfmodels.modelling.areas import confined
+from opfmodels.modelling.interchange import limit_interchange
+from opfmodels.modelling.scenario import check_ranges, studied, with_dispatch
+from opfmodels.modelling.starts import STARTS, no_load
 from opfmodels.problems import PROBLEMS, Problem
-from opfmodels.scenario import check_ranges, studied, with_dispatch
-from opfmodels.settings import PROBLEM_SETTINGS, Settings
-from opfmodels.starts import STARTS, no_load
+from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers import InputError, Network
 from parsers.errors import suggestion
 

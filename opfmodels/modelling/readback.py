@@ -13,7 +13,7 @@ from custom_ipm import PyomoNLP, Solution
 from opfmodels.formulations.base import Limit
 from opfmodels.formulations.components import Model, spread, values
 from opfmodels.grid import Floats, Grid
-from opfmodels.results.verification import RANGED
+from opfmodels.results.verification import RANGED, one_per_unit
 from parsers import Network
 
 
@@ -66,7 +66,7 @@ class Reading:
                 ratings.append(pd.Series(network.base_mva * upper, ids))
             elif ids:
                 table, unit, _, low, high = RANGED[limit.kind]
-                scale = {"pu": 1.0, "deg": 180 / np.pi}.get(unit, network.base_mva)
+                scale = one_per_unit(unit, network.base_mva)
                 frame = getattr(network, table)
                 at = frame.index.get_indexer(np.array(ids))
                 for column, bounds in ((low, lower), (high, upper)):

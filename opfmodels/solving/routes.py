@@ -4,16 +4,16 @@ from functools import partial
 from typing import Any
 
 from custom_ipm import PyomoNLP, Solution
-from opfmodels.bounding import add_bound
-from opfmodels.building import build_model
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
-from opfmodels.hooks import Hooks
-from opfmodels.readback import Reading, with_model_loads
-from opfmodels.resolving import solve_again
+from opfmodels.modelling.building import build_model
+from opfmodels.modelling.readback import Reading, with_model_loads
 from opfmodels.results.result import Result
-from opfmodels.settings import Settings
-from opfmodels.solving import calls_for_diagnosis, result_of, solve_once
+from opfmodels.settings.schema import Settings
+from opfmodels.solving.again import solve_again
+from opfmodels.solving.bounding import add_bound
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.once import calls_for_diagnosis, result_of, solve_once
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, read
 from parsers.reading import Source

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import TypeAdapter, ValidationError
 
-from opfmodels.settings import Mix, NonNegative, explained
+from opfmodels.settings.schema import Mix, NonNegative, explained
 from parsers import InputError, Network, Piecewise, Polynomial
 from parsers.errors import suggestion
 from parsers.naming import labels, select

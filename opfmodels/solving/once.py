@@ -16,13 +16,13 @@ from custom_ipm.progress import BudgetSpentError
 from custom_ipm.solution import Iteration, Observer
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
-from opfmodels.hooks import Hooks
-from opfmodels.interchange import broken_interchange
-from opfmodels.readback import Reading, holding, variables_of
+from opfmodels.modelling.interchange import broken_interchange
+from opfmodels.modelling.readback import Reading, holding, variables_of
 from opfmodels.results.assembly import assemble
 from opfmodels.results.remarks import remarks
 from opfmodels.results.result import Result
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
+from opfmodels.solving.hooks import Hooks
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network
 

@@ -6,9 +6,9 @@ import numpy as np
 
 from custom_ipm import PyomoNLP, Solution, Status
 from opfmodels.formulations.components import Model
-from opfmodels.hooks import Hooks
-from opfmodels.settings import Settings
-from opfmodels.solving import run_solver
+from opfmodels.settings.schema import Settings
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.once import run_solver
 from opfmodels.stopwatch import Stopwatch
 
 _RETRIED = (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)

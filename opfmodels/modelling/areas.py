@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.grid import Grid
-from opfmodels.powerflow import solve_flow
+from opfmodels.powerflow.driver import solve_flow
 from opfmodels.problems.base import in_areas
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import Tables, tabulate
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers import InputError, Network, Polynomial, islands
 from parsers.topology import energise
 
@@ -42,7 +42,7 @@ def _with_outside_held(network: Network, grid: Grid, base: Tables, inside: np.nd
         network.shunts,
     )
     outside, room = ~buses.index.isin(inside), ROOM * network.base_mva
-    regulated = buses.index.isin(grid.buses.id[grid.buses.pv | grid.buses.reference])
+    regulated = buses.index.isin(grid.buses.id[grid.buses.regulated])
     _admit(buses, outside, "vm_min_pu", "vm_max_pu", base.buses["vm_pu"], ROOM)
     buses.loc[outside & regulated, "vm_min_pu"] = base.buses["vm_pu"]
     buses.loc[outside & regulated, "vm_max_pu"] = base.buses["vm_pu"]

@@ -12,11 +12,11 @@ from scipy.sparse import coo_array
 from scipy.sparse.linalg import splu
 
 from custom_ipm import PyomoNLP
-from opfmodels.building import build_model
 from opfmodels.formulations.components import spread
+from opfmodels.modelling.building import build_model
 from opfmodels.problems import MaxTransfer, MinLosses
 from opfmodels.results.moves import control_kinds
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers import Network
 from parsers.naming import labels
 

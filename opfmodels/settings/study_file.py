@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
-from opfmodels.settings import Settings
+from opfmodels.settings.schema import Settings
 from parsers import InputError
 from parsers.text import decode, read_bytes
 

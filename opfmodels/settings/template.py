@@ -6,8 +6,8 @@ from typing import Any
 
 import pandas as pd
 
-from opfmodels.settings import Settings
-from opfmodels.study_file import FORMAT_VERSION, assignments
+from opfmodels.settings.schema import Settings
+from opfmodels.settings.study_file import FORMAT_VERSION, assignments
 from parsers import Network
 from parsers.flattening import one_line
 from parsers.naming import labels

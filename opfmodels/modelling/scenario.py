@@ -4,8 +4,8 @@ import copy
 
 import numpy as np
 
-from opfmodels.edits import edited, free_shunts
-from opfmodels.settings import Settings
+from opfmodels.modelling.edits import edited, free_shunts
+from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.checks import crossed_limits
 from parsers.errors import listing

@@ -1,0 +1,1 @@
+"""What can be asked of a solve, and the study file that holds it."""

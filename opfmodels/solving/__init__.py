@@ -1,0 +1,1 @@
+"""From a model to a solver, and on to a result or a study."""
