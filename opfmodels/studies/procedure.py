@@ -75,7 +75,7 @@ def _decide(study: Study, security: Security, first: Trial | None) -> _Answer:
         ):
             security.screen_all(answer.final)
             earlier = report(study, answer.final, relaxed, security)
-        security.add(worst)
+        security.add(worst, relaxed)
         first = None
 
 

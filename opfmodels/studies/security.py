@@ -2,6 +2,7 @@
 
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack
+from dataclasses import replace
 from multiprocessing import get_context
 from typing import Any
 
@@ -12,6 +13,7 @@ from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from opfmodels.solving.executors import cluster_executor
+from opfmodels.studies.carrying import carried_over
 from opfmodels.studies.contingencies import Contingency, contingencies_of
 from opfmodels.studies.correcting import can_be_served
 from opfmodels.studies.excess import TOLERANCE
@@ -36,6 +38,7 @@ class Security(ExitStack):
         self.findings: list[Finding] = []
         self._modelled: dict[str, Finding] = {}
         self._set_aside: set[str] = set()
+        self._start: Trial | None = None
         self._executor = study.hooks.executor
         if self._executor is None and self.contingencies and settings.cluster:
             self._executor = self.enter_context(cluster_executor(settings.cluster))
@@ -82,14 +85,14 @@ class Security(ExitStack):
         if len(self.findings) < len(self.contingencies):
             self._screen(trial, self.contingencies)
 
-    def add(self, findings: list[Finding]) -> None:
+    def add(self, findings: list[Finding], last: Trial) -> None:
         study = self._study
         with study.seconds.stage("build"):
             for finding in findings:
                 scenario = Scenario(finding.contingency, moves=study.settings.corrective)
                 add_scenario(study.model, scenario, study.network)
                 self._modelled[scenario.title] = finding
-        study.export()
+        self._export(last)
 
     def solve(self) -> Trial:
         """The continuous optimum, after setting aside optional contingencies that prevent one."""
@@ -97,7 +100,10 @@ class Security(ExitStack):
         while True:
             optional = [name for name, f in self._modelled.items() if not f.contingency.required]
             soft = pd.Series(study.limits.scenario).isin(optional).to_numpy()
-            trial = study.solve(prices=LEAST_PRICE * study.limits.severity * soft)
+            prices = LEAST_PRICE * study.limits.severity * soft
+            trial = study.solve(near=self._start, prices=prices)
+            if self._start and not (trial.solved or study.out_of_time):
+                trial = study.solve(prices=prices)
             if trial.clear or not optional or study.out_of_time:
                 return trial
             blamed = self._to_blame(trial, optional)
@@ -106,7 +112,13 @@ class Security(ExitStack):
                 del self._modelled[name]
             self._set_aside.update(blamed)
             study.say(f"Contingencies that cannot be secured, and are set aside: {len(blamed)}.")
-            study.export()
+            self._export(trial)
+
+    def _export(self, last: Trial) -> None:
+        study, old = self._study, self._study.nlp
+        study.export()
+        solution = carried_over(last.solution, study.model, old, study.nlp)
+        self._start = replace(last, solution=solution) if last.solved else None
 
     def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
         limits = self._study.limits
