@@ -22,6 +22,13 @@ def islands(network: Network) -> pd.Series:
     return pd.Series(island, buses.index, name="island")
 
 
+def supplying_units(network: Network) -> pd.DataFrame:
+    """Those in service that could balance an island, with their `size` in MW."""
+    generators = network.generators
+    units = generators[generators["in_service"] & (generators["kind"] == "unit")]
+    return units.assign(size=units["p_max_mw"].fillna(units["p_mw"].abs()))
+
+
 def energise(network: Network) -> Network:
     """Switch off what has no supply, and leave each remaining island one reference bus.
 
@@ -30,13 +37,11 @@ def energise(network: Network) -> Network:
     """
     island, notes = islands(network), list(network.notes)
     buses = network.buses.copy()
-    generators = network.generators
-    units = generators[generators["in_service"] & (generators["kind"] == "unit")]
+    units = supplying_units(network)
     units = units.assign(
         island=island.loc[units["bus"]].to_numpy(),
         declared=(buses["type"].loc[units["bus"]] == "reference").to_numpy(),
         regulating=(buses["type"].loc[units["bus"]] != "pq").to_numpy(),
-        size=units["p_max_mw"].fillna(units["p_mw"].abs()),
     )
     loads = network.loads[network.loads["in_service"]]
     drawing = loads["bus"][(loads["p_mw"] != 0) | (loads["q_mvar"] != 0)]

@@ -46,7 +46,8 @@ class Delivery:
             )
         if self.colour and not (pictures and "diagram" in (self.plots or ["diagram"])):
             raise InputError(
-                "It applies to a diagram. Add one, as in --output diagram.svg.", field="colour"
+                "It applies to a diagram's own file. Add one, as in --output diagram.svg.",
+                field="colour",
             )
         if pictures:
             blank_figure((1, 1))  # says so if Matplotlib is missing

@@ -36,7 +36,7 @@ class Desk:
         self.redraw()
 
     def inspect(self, element: Element) -> None:
-        self.element = element
+        self.element, self.choices["reveal"] = element, True
         self.go("Diagram")
 
     async def load(self, action: Callable[[], object]) -> None:
@@ -75,7 +75,8 @@ class Desk:
 
     def tell(self, message: str) -> None:
         with self._page:
-            ui.notify(message, type="negative", multi_line=True, close_button=True, timeout=15_000)
+            close = {"icon": "close", "color": "white"}
+            ui.notify(message, type="negative", actions=[close], timeout=8000)
 
 
 async def backstage(function: Callable[..., Value], *arguments: Any) -> Value:

@@ -26,6 +26,8 @@ class Draft:
         options = self.values.pop("options", {})
         self.values |= {name: options.pop(name) for name in PARAMETERS if name in options}
         self.values |= {"options": options} if options else {}
+        if self.values.keys() & set(FLOW_ONLY):  # a study file has no other way to ask for a flow
+            self.values.setdefault("problem", FLOW)
         self.mistakes: dict[str, tuple[str, str]] = {}  # what was typed, and what is wrong with it
         if "cluster" in self.values:  # its scheduler could send code to run
             raise InputError("The workbench connects to no cluster. Remove it.", field="cluster")

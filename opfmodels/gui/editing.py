@@ -59,6 +59,14 @@ def edit(network: Network, draft: Draft, table: str, element: str, column: str, 
     entries = list(draft.values.get("edit", {}).get(table, ()))
     own = next((e for e in reversed(entries) if e.get("at") == element), {"at": element})
     others, kept = [e for e in entries if e is not own], _without_cell(own, table, column)
+    if (
+        column == "control"
+        and table in RANGES
+        and not (value or _is_on(network, table, element, column))
+    ):
+        kept = {
+            key: each for key, each in kept.items() if not _range_of(table, key)
+        }  # as it was read
     without = _with_entries(draft, table, [*others, kept])
     if (table, column) == ("branches", "in_service") and value:
         at, outages = select(network, table, element)[0], draft.values.get("outages", ())
@@ -87,19 +95,25 @@ def _without_cell(entry: dict[str, Any], table: str, column: str) -> dict[str, A
     return {key: value for key, value in entry.items() if key not in undone}
 
 
+def _is_on(network: Network, table: str, name: str, switch: str) -> bool:
+    position = getattr(network, table).index.get_loc(select(network, table, name)[0])
+    return bool(sheet(network, table)[switch].iloc[position])
+
+
 def _change(network: Network, table: str, name: str, column: str, value: Any) -> dict[str, Any]:
     at = select(network, table, name)[0]
     frame = getattr(network, table)
     if column not in SWITCHES:
         return _new_figure(frame.loc[at], table, column, value)
-    if sheet(network, table)[column].iloc[frame.index.get_loc(at)] == bool(value):
+    if _is_on(network, table, name, column) == bool(value):
         return {}
     if column == "limited" and value:
         raise InputError("It has no limit to put back. Type one in.")
     if column == "control" and value and table == "buses":
         raise InputError("A voltage is a control where a generator regulates it, within a range.")
     if column == "control" and value and table == "branches" and frame["transformer"][at]:
-        return dict(zip(("tap_min", "tap_max"), USUAL_TAPS, strict=True))
+        ends = float(frame["tap"][at]), *USUAL_TAPS
+        return {"tap_min": min(ends), "tap_max": max(ends)}
     return _NO_LIMITS[table] if column == "limited" else {column: bool(value)}
 
 

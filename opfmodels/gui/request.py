@@ -36,7 +36,8 @@ class Request:
         for name in ("tol", "max_iterations") if self.is_flow else ():
             if name in self.settings:  # a flow takes these two from flags alone
                 words += [f"--{name.replace('_', '-')}", str(self.settings[name])]
-        return f"# {printable(shlex.join(words))}\n{dumps(Settings.of(self.settings))}"
+        settings = ({"method": Settings().method} if self.is_flow else {}) | self.settings
+        return f"# {printable(shlex.join(words))}\n{dumps(Settings.of(settings))}"
 
     def script(self) -> str:
         arguments = [repr(self.case), *(f"{k}={v!r}" for k, v in self.settings.items())]

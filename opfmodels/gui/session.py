@@ -12,13 +12,16 @@ import pandas as pd
 
 import opfmodels as opf
 from opfmodels.gui.draft import Draft
+from opfmodels.gui.editing import drafted
 from opfmodels.gui.request import Request
 from opfmodels.gui.worker import StoppedError, Worker
 from opfmodels.plots.one_line.layout import Layout
 from opfmodels.plots.one_line.placing import lay_out
 from opfmodels.results import wording
+from opfmodels.results.escaping import printable
 from opfmodels.results.result import network_of
-from opfmodels.settings.study_file import settings_from
+from opfmodels.settings.study_file import blaming, settings_from
+from parsers.text import write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -70,14 +73,18 @@ class Session:
             self._keep(self.case, Request(self.case.source, True, {}), opf.flow(network))
 
     def load_study(self, path: str) -> None:
-        self.draft = Draft(settings_from(path, {}))
+        with blaming(path, except_for={}):
+            draft = Draft(settings_from(path, {}))
+            drafted(self.case.network, draft)  # refuses a study of another case
+        self.draft = draft
 
     def upload(self, name: str, content: bytes) -> None:
         """A study file by its ending, and otherwise a case in any format."""
-        name = "".join(c if c.isalnum() or c in " .-()" else "_" for c in name)[-60:].lstrip(".-")
+        name = Path(printable(name)).name or "upload"
         with TemporaryDirectory() as folder:
-            (path := Path(folder) / (name := name or "upload")).write_bytes(content)
+            path = Path(folder) / name
             try:
+                write_atomically(path, content)
                 if path.suffix.lower() == ".toml":
                     self.load_study(os.fspath(path))
                 else:

@@ -16,6 +16,13 @@ from parsers.naming import select
 Results = Result | Iterable[Result] | Mapping[str, Result]
 
 MOST_NAMED_BUSES, MOST_IN_ORDER = 60, 400
+_FAMILY_COLOURS = dict(
+    zip(
+        ("voltage", "flow", "generator_q", "generator_p", "angle", "shunt", "tap"),
+        COLOURS,
+        strict=True,
+    )
+)
 _RESIDUALS = {
     "primal_infeasibility": "primal infeasibility",
     "dual_infeasibility": "dual infeasibility",
@@ -27,6 +34,10 @@ def voltages(results: Results) -> Any:
     """Bus voltages against their limits: before and after, or those of several results."""
     named = _named(results)
     last = list(named.values())[-1]
+    if not all(have_same_buses(last, other) for other in named.values()):
+        raise InputError(
+            "These results have different buses, so their voltages cannot be compared."
+        )
     named = wording.before_and_after(last) if len(named) == 1 else named
     live = last.buses["vm_pu"].dropna()
     in_order = len(live) <= MOST_IN_ORDER
@@ -57,6 +68,10 @@ def voltages(results: Results) -> Any:
     return figure
 
 
+def have_same_buses(first: Result, second: Result) -> bool:
+    return set(first.buses.index) == set(second.buses.index)
+
+
 def _draw_limits(axes: Any, limits: pd.DataFrame, profiles: pd.DataFrame) -> list[pd.Series]:
     """A limit that is far from every voltage is left outside the picture."""
     lowest, highest = np.nanmin(profiles), np.nanmax(profiles)
@@ -74,7 +89,7 @@ def _draw_limits(axes: Any, limits: pd.DataFrame, profiles: pd.DataFrame) -> lis
 
 def moves(result: Result, most: int = 20) -> Any:
     """Each control's move, within its range: the `most` largest of each kind."""
-    title = f"Control moves in {result.case}"
+    title = f"Control moves in {checked(result).case}"
     if result.moves.empty:
         return canvas.message(title, "No control has moved.")
     table = result.moves.assign(size=(result.moves["after"] - result.moves["before"]).abs())
@@ -110,17 +125,17 @@ def _draw_moves(axes: Any, result: Result, kind: str, shown: pd.DataFrame) -> No
 
 def bottlenecks(result: Result, most: int = 15) -> Any:
     """The limits that cost the most, by what easing each would gain."""
-    title = f"Bottlenecks of {result.case}"
+    title = f"Bottlenecks of {checked(result).case}"
     worst = result.binding[result.binding["gain"] > 0].head(most)
     if worst.empty:
         return canvas.message(title, "No limit has a price in this result.")
     figure, [axes] = canvas.new_figure(size=(10, 1.4 + 0.3 * len(worst)))
-    families = pd.factorize(worst["kind"].str.replace("_m(in|ax)$", "", regex=True))[0]
+    families = worst["kind"].str.replace("_m(in|ax)$", "", regex=True)
     names = [
         f"{wording.kind(kind)} at {_place(result, kind, element)}"
         for kind, element in zip(worst["kind"], worst["element"], strict=True)
     ]
-    colours = [COLOURS[family % len(COLOURS)] for family in families]
+    colours = [_FAMILY_COLOURS.get(family, MUTED) for family in families]
     bars = axes.barh(range(len(worst)), worst["gain"], 0.66, color=colours, tick_label=names)
     gains = map(wording.gain, worst["gain"], worst["unit"])
     axes.bar_label(bars, list(gains), padding=4, size=8, color=canvas.INK)
@@ -158,18 +173,24 @@ def residuals(histories: Mapping[str, Any], title: str) -> Any:
     return figure
 
 
+def checked(result: object) -> Result:
+    if not isinstance(result, Result):
+        raise InputError(f"Plot a result of `solve` or `flow`, not a {type(result).__name__}.")
+    return result
+
+
 def _named(results: Results) -> dict[str, Result]:
     if isinstance(results, Mapping):
-        named = {str(name): result for name, result in results.items()}
+        named = {str(name): checked(result) for name, result in results.items()}
     else:
-        listed = [results] if isinstance(results, Result) else list(results)
+        listed = list(map(checked, results if isinstance(results, Iterable) else [results]))
         distinct = len({each.solver for each in listed}) == len(listed)
         named = {
             each.solver if distinct else f"{number}: {each.solver}": each
             for number, each in enumerate(listed, 1)
         }
     if not named:
-        raise InputError("There is nothing to plot. Give at least one result.")
+        raise InputError("Give one or more results of `solve` or `flow`.")
     return named
 
 

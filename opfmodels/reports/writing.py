@@ -2,13 +2,13 @@
 
 import json
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
 
 from opfmodels import plots
 from opfmodels.plots.canvas import IMAGES
 from opfmodels.reports.page import page
-from opfmodels.reports.sections import SECTIONS, chosen_sections
+from opfmodels.reports.sections import SECTIONS, TITLES, chosen_sections
 from opfmodels.reports.spreadsheets import csv_archive, csv_tables, workbook
 from opfmodels.reports.text import plain_text
 from opfmodels.results.result import Result
@@ -45,7 +45,7 @@ def write_result(
     if ending in WRITERS:
         return write(result.to_network(), path)
     if ending == ".csv":
-        return _write_tables(csv_tables(result, chosen), Path(path))
+        return list(_write_tables(csv_tables(result, chosen), Path(path)))
     if ending in IMAGES:
         plots.save(plots.diagram(result), path)
     else:
@@ -53,11 +53,16 @@ def write_result(
     return []
 
 
-def _write_tables(tables: dict[str, bytes], path: Path) -> list[str]:
+def _write_tables(tables: dict[str, bytes], path: Path) -> Iterator[str]:
     """The first table takes the name that was given, and the others go beside it."""
     first, *others = tables
-    beside = {name: path.with_stem(f"{path.stem}-{name}") for name in others}
-    for name, target in {first: path, **beside}.items():
-        write_atomically(target, tables[name])
-    names = ", ".join(target.name for target in beside.values())
-    return [f"It holds the table `{first}`. Beside it are {names}."] if others else []
+    beside = {name: path.with_stem(f"{path.stem}-{name}") for name in TITLES}
+    for name in tables:
+        write_atomically(path if name == first else beside[name], tables[name])
+    if others:
+        names = ", ".join(beside[name].name for name in others)
+        yield f"It holds the table `{first}`. Beside it are {names}."
+    if stale := [
+        file.name for name, file in beside.items() if name not in others and file.exists()
+    ]:
+        yield f"Left from before, and no part of this result: {', '.join(stale)}."

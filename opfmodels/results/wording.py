@@ -60,10 +60,11 @@ def comments(result: Result) -> list[str]:
 
 def provenance(result: Result) -> str:
     seconds = sum(result.seconds.values())
+    error = "mismatch" if result.problem == "flow" else "violation"
     return (
         f"{result.case}: {len(result.buses)} buses, {result.solver}, "
         f"{result.iterations} iterations, {seconds:.2f} s. "
-        f"Largest violation, checked independently: {result.max_violation_pu:.1e} pu"
+        f"Largest {error}, checked independently: {result.max_violation_pu:.1e} pu"
     )
 
 

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from opfmodels.grid import Grid, State
+from opfmodels.grid import Flags, Grid, State
 from opfmodels.modelling.scenario import with_dispatch
 from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
@@ -23,6 +23,7 @@ from opfmodels.studies.correcting import corrected
 from opfmodels.studies.excess import excesses
 from parsers import InputError, Network
 from parsers.naming import labels
+from parsers.topology import supplying_units
 
 
 @dataclass(frozen=True)
@@ -69,7 +70,8 @@ class Screen:
         links = base.incidence[closed]
         island = connected_components(links.T @ links, directed=False)[1]
         if (adrift := ~np.isin(island, island[base.buses.reference])).any():
-            lost_mw = base.base_mva * base.buses.pd[adrift].sum()
+            dead = adrift & ~np.isin(island, island[self._can_supply])
+            lost_mw = base.base_mva * base.buses.pd[dead].sum()
             return None if contingency.required else Finding(contingency, True, lost_mw=lost_mw)
         grid, lines = copy.copy(base), base.branches
         grid.branches = replace(
@@ -136,6 +138,12 @@ class Screen:
     @cached_property
     def _base(self) -> Grid:
         return self._grid(self.network.replace(**emergency_tables(self.network)))
+
+    @cached_property
+    def _can_supply(self) -> Flags:
+        """The buses with a unit that would carry on in an island."""
+        units = supplying_units(self.network)
+        return np.isin(self._base.buses.id, units["bus"][units["size"] > 0])
 
     @cached_property
     def _flows(self) -> NearbyFlows:

@@ -127,6 +127,14 @@ def test_the_charts_show_the_result(example):
     assert np.array_equal(mu["pd"].get_ydata(), other.history["mu"])
 
 
+def test_what_cannot_be_plotted_is_refused(example):
+    with pytest.raises(opf.InputError, match="different buses"):
+        opf.plots.voltages([example, opf.flow(five_buses())])
+    for plot in set(opf.plots.__all__) - {"save"}:
+        with pytest.raises(opf.InputError, match="not a Network"):
+            getattr(opf.plots, plot)(five_buses())
+
+
 def one_bus():
     buses, units = [{"bus": 1, "type": "reference"}], [{"bus": 1}]
     return opf.Network(buses=buses, generators=units, loads=[{"bus": 1, "p_mw": 5}])
@@ -146,12 +154,13 @@ ODD_RESULTS = {
 
 @pytest.mark.parametrize("kind", ODD_RESULTS)
 def test_any_result_can_be_drawn(kind, tmp_path):
-    ODD_RESULTS[kind]().write(tmp_path / "report.html", "plots")
+    result = ODD_RESULTS[kind]()
+    result.write(tmp_path / "report.html", "plots")
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert "<svg" in page
     assert 'alt="voltages"' in page
     assert "nan" not in re.findall(r"<svg.*</svg>", page, re.DOTALL)[0]
-    assert opf.plots.diagram(ODD_RESULTS[kind](), layout="mesh")._repr_png_()[1:4] == b"PNG"
+    assert opf.plots.diagram(result, layout="mesh")._repr_png_()[1:4] == b"PNG"
 
 
 def test_pictures_from_the_command_line(tmp_path):

@@ -69,6 +69,7 @@ def test_csv_tables_lie_side_by_side_and_hold_no_formula(result, tmp_path):
     buses = pd.read_csv(tmp_path / "r-buses.csv", index_col="bus")
     assert buses["name"].tolist() == ["<b>x</b>", "'=1+1", "'@SUM(A1)", "{=A1}", NAMES[4]]
     assert np.allclose(buses["va_deg"], result.buses["va_deg"], rtol=1e-13, atol=0)
+    assert "r-branches.csv" in result.write(tmp_path / "r.csv", "summary,buses")[1]
     assert result.write(tmp_path / "one.csv", "buses") == []
     result.write(tmp_path / "r.zip")
     with ZipFile(tmp_path / "r.zip") as archive:

@@ -110,7 +110,7 @@ def test_each_kind_of_event(event, change):
 def test_outages_that_cut_off_load_are_reported():
     table = opf.solve(five_buses(), outages="40-50", n_1=True).contingencies
     lost = table.query("status == 'islands'").set_index("contingency")["lost_mw"]
-    assert lost.to_dict() == pytest.approx({"30-40-1": 45, "20-50-1": 35})
+    assert lost.to_dict() == pytest.approx({"30-40-1": 45, "20-50-1": 0})  # bus 50 has a unit
 
 
 def test_screening_runs_on_any_executor():
@@ -150,3 +150,20 @@ def test_ordering_the_shared_controls_last_changes_no_answer(monkeypatch):
     linked = opf.solve(meshed(), "cost", n_1=True)
     assert close(linked.objective, plain.objective, 1e-6)
     assert_secure(linked)
+
+
+def test_screening_and_a_named_outage_agree_on_the_load_that_is_lost():
+    spur = {"r_pu": 0.01, "x_pu": 0.05}
+    net = five_buses().add("buses", bus=60).add("buses", bus=70)
+    net = net.add("branches", from_bus=30, to_bus=60, **spur).add(
+        "branches", from_bus=30, to_bus=70, **spur
+    )
+    net = (
+        net.add("loads", bus=60, p_mw=3)
+        .add("loads", bus=70, p_mw=2)
+        .add("generators", bus=70, p_mw=1)
+    )
+    lost = opf.solve(net, n_1=True).contingencies.set_index("contingency")["lost_mw"]
+    for branch, expected in (("30-60-1", 3), ("30-70-1", 0)):
+        served = opf.flow(net, outages=branch).buses["p_load_mw"][[60, 70]].sum()
+        assert lost[branch] == pytest.approx(expected) == pytest.approx(5 - served)

@@ -89,6 +89,8 @@ def test_the_downloads_repeat_the_run(problem, tmp_path, monkeypatch):
     (tmp_path / "study.toml").write_text(request.study_file())
     _, _, *words = shlex.split(request.study_file().splitlines()[0])
     exec(request.script(), names)
+    reopened = Draft(settings_from("study.toml", {})).request(case)
+    assert reopened.run(opf.read(case), print).buses.equals(result.buses)
     assert result.solved
     assert command(*words, "--json").document["buses"] == result.to_dict()["buses"]
     assert names["result"].buses.equals(result.buses)
@@ -122,6 +124,16 @@ def test_an_empty_cell_is_no_limit_and_a_range_gets_both_ends():
     )
     entry = {"at": "10-20-1", "rating_mva": math.inf, "tap_min": 1.0, "tap_max": 1.1}
     assert draft.values == {"edit": {"branches": [entry]}}
+
+
+def test_unticking_a_control_takes_back_the_range_that_ticking_gave():
+    net, draft = opf.read("example"), Draft()
+    editing.edit(net, draft, "branches", "19-119-2", "control", True)
+    assert draft.values["edit"]["branches"] == [
+        {"at": "19-119-2", "tap_min": 0.875, "tap_max": 1.1}
+    ]
+    editing.edit(net, draft, "branches", "19-119-2", "control", False)
+    assert draft.values == {}
 
 
 def test_switching_on_ends_an_outage():

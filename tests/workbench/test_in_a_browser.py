@@ -99,7 +99,7 @@ def test_uploads_bad_and_good_and_names_that_stay_text(page, tmp_path):
     expect(page.get_by_text(str(refusal.value).replace(str(bad), "bad.m"))).to_be_visible()
 
     net = five_buses().update("buses", 10, name="<b>x</b>").update("buses", 20, name="=1+1")
-    opf.write(net.replace(name="<b>x</b>"), good := tmp_path / "good.pwf")
+    opf.write(net.replace(name="<b>x</b>"), good := tmp_path / "São's.pwf")
     upload(page, good)
     expect(page.locator("header")).to_contain_text("<b>x</b>")
     press(page, "Run")
@@ -113,6 +113,8 @@ def test_uploads_bad_and_good_and_names_that_stay_text(page, tmp_path):
     page.keyboard.press("Enter")
     expect(page.locator(".inspector")).to_contain_text("Bus 10 <b>x</b>")
     assert page.locator("b", has_text="x").count() == 0
+    go(page, "Download")
+    expect(page.get_by_text("import opfmodels")).to_contain_text(good.name)
 
 
 def test_cancel_stops_a_long_solve_and_the_next_one_runs(page):

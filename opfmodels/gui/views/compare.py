@@ -10,6 +10,7 @@ from opfmodels.gui import widgets
 from opfmodels.gui.desk import Desk
 from opfmodels.gui.draft import typed
 from opfmodels.gui.session import Run
+from opfmodels.plots.charts import have_same_buses
 from opfmodels.results import wording
 from opfmodels.results.result import network_of
 from parsers.naming import labels
@@ -25,6 +26,7 @@ def show(desk: Desk) -> None:
     with ui.row():
         widgets.run_menu(desk, first, "A", lambda run: desk.choose("compared", (run, second)))
         widgets.run_menu(desk, second, "B", lambda run: desk.choose("compared", (first, run)))
+    is_alike = have_same_buses(first.result, second.result)
     results = {f"A: run {first.number}": first.result, f"B: run {second.number}": second.result}
     with ui.element().classes("grid w-full gap-4 lg:grid-cols-[33rem_minmax(0,1fr)]"):
         with widgets.card("Summary", "With the settings that differ."):
@@ -32,13 +34,17 @@ def show(desk: Desk) -> None:
             table = pd.concat([_outcomes(first, second), figures, _settings(first, second)])
             widgets.small_table(table.reset_index(names=" ")).props("wrap-cells")
         with widgets.card():
-            chart = widgets.toggle(
-                desk, "overlay", {"voltages": "Voltages", "convergence": "Convergence"}
-            )
+            charts = ("voltages", "convergence") if is_alike else ("convergence",)
+            chart = widgets.toggle(desk, "overlay", {name: name.capitalize() for name in charts})
             widgets.plot(chart, partial(getattr(plots, chart), results))
-    with widgets.card("Largest differences"):
-        name = widgets.toggle(desk, "differing", {name: name.capitalize() for name in _COMPARED})
-        widgets.grid(_differences(first, second, name))
+    with widgets.card(
+        "Largest differences", "" if is_alike else "These networks have different buses."
+    ):
+        if is_alike:
+            name = widgets.toggle(
+                desk, "differing", {name: name.capitalize() for name in _COMPARED}
+            )
+            widgets.grid(_differences(first, second, name))
 
 
 def _outcomes(first: Run, second: Run) -> pd.DataFrame:

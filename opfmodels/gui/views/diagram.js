@@ -51,11 +51,12 @@ export default {
       const element = event.target.closest("[data-table]");
       if (element && this.travelled < 5) this.$emit("pick", { ...element.dataset });
     },
-    highlight({ table, name }) {
+    highlight({ table, name }, reveal) {
       this.svg.querySelector(".chosen")?.classList.remove("chosen");
       const element = this.svg.querySelector(`[data-table="${table}"][data-name="${name}"]`);
       if (!element) return;
       element.classList.add("chosen");
+      if (!reveal) return;
       const box = element.getBBox();
       const [x, y, width, height] = this.view;
       const [cx, cy] = [box.x + box.width / 2, box.y + box.height / 2];

@@ -19,17 +19,17 @@ class Diagram(ui.element, component="diagram.js"):
         super().__init__()
         self.props.update(drawing=svg.drawing(scene), layout=str(id(scene.layout)))
 
-    def highlight(self, element: Element | None) -> None:
-        self.run_method("highlight", asdict(element) if element else {})
+    def highlight(self, element: Element | None, *, reveal: bool) -> None:
+        self.run_method("highlight", asdict(element) if element else {}, reveal)
 
 
 def show(desk: Desk) -> None:
     if not (run := widgets.run_heading(desk)):
         return
 
-    def choose(element: Element | None) -> None:
+    def choose(element: Element | None, *, reveal: bool = True) -> None:
         desk.element = element
-        diagram.highlight(element)
+        diagram.highlight(element, reveal=reveal)
         with details.clear():
             if element is None:
                 ui.label("Click a bus or a branch. Scroll to zoom, and drag to move.").classes(
@@ -52,16 +52,19 @@ def show(desk: Desk) -> None:
                 colour = cast(Colour, widgets.toggle(desk, "colour", cast(Any, names)))
             scene = scene_of(run.result, run.layout, colour)
             diagram = Diagram(scene).classes("w-full grow min-h-0")
-            diagram.on("pick", lambda event: choose(Element(**event.args)))
+            diagram.on("pick", lambda event: choose(Element(**event.args), reveal=False))
             ui.html(svg.key(scene), sanitize=False)
             with tools:
                 _zoom_buttons(diagram)
         with widgets.card() as frame:
             frame.classes("inspector min-h-0 overflow-y-auto flex-nowrap")
+            for note in run.result.notes:
+                if note not in run.case.network.notes:
+                    ui.label(note).classes("w-full text-sm bg-amber-50 text-amber-900 p-2 rounded")
             field = ui.input("Find a bus or a branch", placeholder="A number, a name, or FROM-TO")
             field.props(widgets.FIELD).classes("w-full").on("keydown.enter", search)
             details = ui.column().classes("w-full gap-2")
-    choose(desk.element)
+    choose(desk.element, reveal=desk.choices.pop("reveal", False))
 
 
 def _zoom_buttons(diagram: Diagram) -> None:

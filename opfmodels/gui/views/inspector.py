@@ -45,6 +45,8 @@ def _switch(desk: Desk, run: Run, table: str, name: str, is_on: bool, what: str)
             if run.case is not session.case:
                 raise InputError("This run is of another case than the one that is open.")
             editing.edit(run.case.network, session.draft, table, name, "in_service", not is_on)
+            if session.draft.values == before and run is session.runs[-1] and not is_on:
+                raise InputError("It is switched on already, but cut off from any supply.")
             await desk.solve()
             if len(session.runs) == runs:  # the diagram still shows it as it was
                 session.draft.values = before

@@ -65,4 +65,6 @@ def show(desk: Desk) -> None:
             "readOnlyEdit": True,
             "stopEditingWhenCellsLoseFocus": True,
         }
-        grid = widgets.grid(sheet(), columns, **options).on("cellEditRequest", edit)
+        rows = sheet()
+        columns["name"] = {"hide": not (rows["name"] != "").any()}
+        grid = widgets.grid(rows, columns, **options).on("cellEditRequest", edit)

@@ -6,6 +6,7 @@ import numpy as np
 
 from opfmodels.plots import canvas
 from opfmodels.plots.canvas import ALARM, INK, MUTED
+from opfmodels.plots.charts import checked
 from opfmodels.plots.one_line.placing import Style, lay_out
 from opfmodels.plots.one_line.scene import (
     LOADINGS,
@@ -32,7 +33,7 @@ def diagram(
     `layout` is "levels" for a radial network, "mesh" or "coordinates". `around` draws only the
     neighbourhood of one bus.
     """
-    scene = scene_of(result, lay_out(network_of(result), layout, around), colour)
+    scene = scene_of(result, lay_out(network_of(checked(result)), layout, around), colour)
     (width, height), is_labelled = scene.layout.size, len(scene.buses) <= MOST_LABELS
     zoom = min(1, LARGEST * (1.5 if is_labelled else 1) / max(width, height))
     figure = canvas.blank_figure(

@@ -100,7 +100,7 @@ def _values(result: Result, colour: Colour) -> tuple[str, pd.Series]:
 def _span(values: pd.Series, *, trimmed: bool) -> tuple[float, float]:
     """A few extreme prices must not leave one colour for all the other buses."""
     tail = 0.02 * (trimmed and len(values) > 100)
-    finite = values[np.isfinite(values)]
+    finite = values[np.isfinite(values)].round(8) + 0.0
     low, high = finite.quantile([tail, 1 - tail]) if len(finite) else (1.0, 1.0)
     room = max(0.0, 1e-3 * max(abs(high), 1e-3) - (high - low)) / 2
     return low - room, high + room
