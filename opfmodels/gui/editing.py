@@ -1,6 +1,7 @@
 """The network as tables to edit. Each change of a cell becomes part of the `edit` setting."""
 
 import math
+from itertools import chain
 from typing import Any
 
 import pandas as pd
@@ -58,22 +59,15 @@ def edit(network: Network, draft: Draft, table: str, element: str, column: str, 
         raise InputError("It cannot be edited here.", field=column)
     entries = list(draft.values.get("edit", {}).get(table, ()))
     own = next((e for e in reversed(entries) if e.get("at") == element), {"at": element})
-    others, kept = [e for e in entries if e is not own], _without_cell(own, table, column)
-    if (
-        column == "control"
-        and table in RANGES
-        and not (value or _is_on(network, table, element, column))
-    ):
-        kept = {
-            key: each for key, each in kept.items() if not _range_of(table, key)
-        }  # as it was read
+    others = [entry for entry in entries if entry is not own]
+    undone = _undone(network, own, table, column, value)
+    kept = {key: each for key, each in own.items() if key not in undone}
     without = _with_entries(draft, table, [*others, kept])
     if (table, column) == ("branches", "in_service") and value:
         at, outages = select(network, table, element)[0], draft.values.get("outages", ())
         without.set("outages", [name for name in outages if at not in select(network, table, name)])
-    present = drafted(network, without)
-    entry = kept | _change(present, table, element, column, value)
-    edited = _with_entries(without, table, [*others, entry])
+    change = _change(drafted(network, without), table, element, column, value)
+    edited = _with_entries(without, table, [*others, kept | change])
     try:
         drafted(network, edited)
     except InputError as error:
@@ -87,12 +81,18 @@ def undo(draft: Draft, table: str, position: int) -> None:
     draft.values = _with_entries(draft, table, entries).values
 
 
-def _without_cell(entry: dict[str, Any], table: str, column: str) -> dict[str, Any]:
-    """Take back what a switch has written. Typing in a range also ends a hold, which hides it."""
-    undone = [*_NO_LIMITS[table]] if column == "limited" else [column] * (column in SWITCHES)
+def _undone(
+    network: Network, entry: dict[str, Any], table: str, column: str, value: Any
+) -> list[str]:
+    """The keys of an element's entry that this change takes back."""
+    if column == "limited":
+        return [*_NO_LIMITS[table]]
+    if column == "control" and not (value or _is_on(network, table, entry["at"], column)):
+        return [column, *chain(*RANGES.get(table, ()))]  # it was read with no range
+    if column in SWITCHES:
+        return [column]
     is_range = _range_of(table, column) or column in ("vm_min_pu", "vm_max_pu")
-    undone += ["control"] if is_range and entry.get("control") is False else []
-    return {key: value for key, value in entry.items() if key not in undone}
+    return ["control"] if is_range and entry.get("control") is False else []  # a hold would hide it
 
 
 def _is_on(network: Network, table: str, name: str, switch: str) -> bool:

@@ -15,7 +15,7 @@ from opfmodels.results import wording
 from opfmodels.results.document import records
 
 FIELD = "outlined dense options-dense stack-label"
-_FIGURE = "p => typeof p.value == 'number' ? {} : p.value ?? ''"
+ROW_HEIGHT = 30  # pixels
 
 
 @contextmanager
@@ -82,40 +82,38 @@ def grid(
     table: pd.DataFrame, overrides: Mapping[str, Any] | None = None, **options: Any
 ) -> ui.aggrid:
     """Any number of rows, to sort and filter. `overrides` adds to the columns' definitions."""
-    definitions = []
-    for name, dtype in zip(map(str, table.columns), table.dtypes, strict=True):
-        definition: dict[str, Any] = {"field": name, "headerName": columns.heading(name)}
-        if dtype.kind in "iuf":
-            places = columns.decimals(name)
-            shown = (
-                "+p.value.toPrecision(6)"
-                if places is None
-                else f"(+p.value.toFixed({places}) + 0).toFixed({places})"
-            )
-            definition |= {"type": "numericColumn", "cellDataType": "number"}
-            definition[":valueFormatter"] = _FIGURE.format(shown)
-        definitions.append(definition | (overrides or {}).get(name, {}))
-    usual = {
-        "filter": True,
+    definitions = [
+        _column(str(name), dtype.kind in "iuf") | (overrides or {}).get(str(name), {})
+        for name, dtype in table.dtypes.items()
+    ]
+    options |= {"columnDefs": definitions, "rowData": records(table), "rowHeight": ROW_HEIGHT}
+    element = ui.aggrid(options | {"enableCellTextSelection": True}, auto_size_columns=False)
+    return element.style(f"height: min(62vh, {ROW_HEIGHT * (len(table) + 4)}px)")
+
+
+def _column(name: str, is_figure: bool) -> dict[str, Any]:
+    definition = {
+        "field": name,
+        "headerName": columns.heading(name),
+        "minWidth": 150 if name in ("name", "kind") else 112,
         "flex": 1,
-        "minWidth": 112,
-        "wrapHeaderText": True,
-        "autoHeaderHeight": True,
+        **dict.fromkeys(("filter", "wrapHeaderText", "autoHeaderHeight"), True),
     }
-    wide = {"name": 150, "kind": 150, "message": 520}
-    for definition in definitions:
-        definition.setdefault("minWidth", wide.get(definition["field"], usual["minWidth"]))
-    return ui.aggrid(
-        {
-            "columnDefs": definitions,
-            "defaultColDef": usual,
-            "rowData": records(table),
-            "rowHeight": 30,
-            "enableCellTextSelection": True,
-            **options,
-        },
-        auto_size_columns=False,
-    ).style(f"height: min(62vh, {120 + 30 * len(table)}px)")
+    if not is_figure:
+        return definition
+    places = columns.decimals(name)
+    # Rounding twice turns -0.000 into 0.000.
+    text = (
+        f"(+p.value.toFixed({places}) + 0).toFixed({places})"
+        if places
+        else "+p.value.toPrecision(6)"
+    )
+    formatter = f"p => typeof p.value == 'number' ? {text} : p.value ?? ''"
+    return definition | {
+        "type": "numericColumn",
+        "cellDataType": "number",
+        ":valueFormatter": formatter,
+    }
 
 
 def plot(name: str, draw: Callable[[], Any]) -> None:

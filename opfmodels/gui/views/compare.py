@@ -77,6 +77,7 @@ def _differences(first: Run, second: Run, table: str) -> pd.DataFrame:
         getattr(run.result, table)[column].set_axis(labels(network_of(run.result), table))
         for run in (first, second)
     )
+    a, b = (each[~each.index.duplicated()] for each in (a, b))  # a file may repeat a circuit
     both = pd.concat({f"a_{column}": a, f"b_{column}": b}, axis=1, join="inner")
     both[change := f"change_in_{column}"] = b - a
     return both.sort_values(change, key=abs, ascending=False).reset_index(names="element")

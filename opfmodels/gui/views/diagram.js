@@ -12,12 +12,17 @@ export default {
     this.whole = [0, 0, width, height];
     this.isLarge = this.svg.classList.contains("far");
     this.show(views.get(this.layout) ?? this.whole);
+    this.resizing = new ResizeObserver(() => this.show(this.view));
+    this.resizing.observe(this.$el);
+  },
+  beforeUnmount() {
+    this.resizing.disconnect();
   },
   methods: {
     show(view) {
       views.set(this.layout, (this.view = view));
       this.svg.setAttribute("viewBox", view.join(" "));
-      const size = Math.round(Math.min(Math.max(12 / this.scale(), 11), 17));
+      const size = Math.round(Math.min(Math.max(11 / this.scale(), 11), 15));
       if (size !== this.size) this.svg.style.fontSize = `${(this.size = size)}px`;
       if (this.isLarge) this.svg.classList.toggle("far", this.scale() < NEAR);
     },

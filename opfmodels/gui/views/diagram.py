@@ -30,7 +30,7 @@ def show(desk: Desk) -> None:
     def choose(element: Element | None, *, reveal: bool = True) -> None:
         desk.element = element
         diagram.highlight(element, reveal=reveal)
-        with details.clear():
+        with details.clear(), desk.telling():
             if element is None:
                 ui.label("Click a bus or a branch. Scroll to zoom, and drag to move.").classes(
                     "text-slate-500"

@@ -35,7 +35,9 @@ def by_stress(graph: Graph) -> Floats:
         targets = weight * (points[other] + apart * wanted / np.maximum(np.abs(apart), 1e-9))
         points = 0.2 * points + 0.8 * _sums(bus, targets, count) / total
     points = _spread(_lying_flat(_thinned(points) if count > LARGE else points))
-    return SPACING * np.clip(11 / np.sqrt(count), 1, 2.5) * np.column_stack([points.real, points.imag])
+    return (
+        SPACING * np.clip(11 / np.sqrt(count), 1, 2.5) * np.column_stack([points.real, points.imag])
+    )
 
 
 def _lengths(graph: Graph) -> Floats:
