@@ -10,6 +10,7 @@ from opfmodels.grid import Floats, Integers
 from parsers import Network
 
 MARGIN = 40.0
+SPACING = 62.0  # for a usual branch of a mesh
 PARALLEL_GAP = 10.0
 
 

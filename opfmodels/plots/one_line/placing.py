@@ -8,9 +8,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import spsolve
 
 from opfmodels.grid import Flags, Floats
-from opfmodels.plots.one_line.layout import Graph, Layout, with_straight_routes
+from opfmodels.plots.one_line.layout import SPACING, Graph, Layout, with_straight_routes
 from opfmodels.plots.one_line.levels import by_level
-from opfmodels.plots.one_line.stress import SPACING, by_stress
 from parsers import InputError, Network
 from parsers.errors import suggestion
 from parsers.naming import select
@@ -39,6 +38,8 @@ def lay_out(network: Network, style: Style = "auto", around: int | None = None) 
         return with_straight_routes(graph, _to_scale(_completed(graph, given, known)))
     if style == "levels" or (style == "auto" and _is_radial(graph)):
         return by_level(graph)
+    from opfmodels.plots.one_line.stress import by_stress  # its imports would slow every --output
+
     return with_straight_routes(graph, by_stress(graph))
 
 

@@ -11,9 +11,8 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.spatial import KDTree
 
 from opfmodels.grid import Floats, Integers
-from opfmodels.plots.one_line.layout import Graph
+from opfmodels.plots.one_line.layout import SPACING, Graph
 
-SPACING = 62.0  # pixels for a usual branch
 CLEARANCE = 0.62  # between two buses, in usual branches
 MOST_DISTANCES, FEWEST_PIVOTS = 160_000, 16
 DENSEST = 0.6  # buses to the square of a usual branch
