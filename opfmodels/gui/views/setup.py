@@ -1,5 +1,6 @@
 """Every setting, as a form that is made from the schema."""
 
+from itertools import chain
 from typing import Any
 
 from nicegui import ui
@@ -36,45 +37,49 @@ COLUMNS = [
     },
 ]
 _SCHEMA = Settings.model_json_schema()["properties"]
-_MENUS: dict[str, Any] = {
-    "problem": {FLOW: "power flow", **{name: name for name in PROBLEMS}},
+_MENUS = {
+    "problem": [FLOW, *PROBLEMS],
     "formulation": [*FORMULATIONS],
-    "redispatch": {"true": "on", "false": "off"},
+    "redispatch": ["true", "false"],
 }
+_TITLES = {"true": "on", "false": "off", FLOW: "power flow"}
 _ON_BRANCHES = ("outages", "interface", "contingencies")
 
 
 def show(desk: Desk) -> None:
+    """Fields that do not apply are hidden. Drawing the form again would lose a quick click."""
     draft = desk.session.draft
     with ui.element().classes("grid w-full gap-4 items-start lg:grid-cols-3"):
         for groups in COLUMNS:
-            shown = {title: [*filter(draft.applies, names)] for title, names in groups.items()}
-            if any(shown.values()):
-                with ui.column().classes("min-w-0"):
-                    for title in filter(shown.get, shown):
-                        _group(desk, title, shown[title])
+            with _shown_for(draft, [*chain(*groups.values())], ui.column().classes("min-w-0")):
+                for title, names in groups.items():
+                    _group(desk, title, names)
+
+
+def _shown_for(draft: Draft, names: list[str], element: ui.element) -> ui.element:
+    return element.bind_visibility_from(draft, "problem", lambda _: any(map(draft.applies, names)))
 
 
 def _group(desk: Desk, title: str, names: list[str]) -> None:
-    with widgets.card(title), ui.grid(columns=2).classes("w-full gap-x-3 gap-y-2 items-start"):
+    draft = desk.session.draft
+    with (
+        widgets.card(title) as card,
+        ui.grid(columns=2).classes("w-full gap-x-3 gap-y-2 items-start"),
+    ):
+        _shown_for(draft, names, card)
         for name in names:
-            field = _field(desk, name).classes("min-w-0")
-            if name in _SCHEMA:
-                with field:
+            with _shown_for(draft, [name], _field(desk, name).classes("min-w-0")):
+                if name in _SCHEMA and name != "problem":  # its menu says the same
                     ui.tooltip(_SCHEMA[name]["description"]).props("delay=500").classes("text-sm")
 
 
 def _field(desk: Desk, name: str) -> ui.element:
     draft, schema = desk.session.draft, _SCHEMA.get(name, {})
-    label, value = (
-        name.replace("_1", "-1").replace("_", " "),
-        draft.values.get(name, schema.get("default")),
-    )
+    label = name.replace("_1", "-1").replace("_", " ")
+    value = draft.values.get(name, schema.get("default"))
 
     def change(event: Any) -> None:
         draft.set(name, event.value)
-        if isinstance(event.sender, ui.select) and name not in _ON_BRANCHES:  # it may change others
-            desk.redraw()
 
     if schema.get("type") == "boolean":
         return ui.switch(label, value=value, on_change=change).props("dense").classes("h-10")
@@ -86,12 +91,17 @@ def _field(desk: Desk, name: str) -> ui.element:
         return (
             chips.on_value_change(change).props(f"{widgets.FIELD} use-chips").classes("col-span-2")
         )
-    if choices := _MENUS.get(name) or schema.get("anyOf", [schema])[0].get("enum"):
-        chosen = typed(value) if typed(value) in choices else None
-        menu = ui.select(choices, label=label, value=chosen, clearable=schema["default"] is None)
-        menu.classes("col-span-2" if name == "problem" else "")
-        menu.props.update({"display-value": "default"} if chosen is None else {})
-        return menu.on_value_change(change).props(widgets.FIELD)
+    if words := _MENUS.get(name) or schema.get("anyOf", [schema])[0].get("enum"):
+        titles = {"": "default"} if schema["default"] is None else {}
+        titles |= {word: _TITLES.get(word, word) for word in words}
+        menu = ui.select(
+            titles, label=label, value=typed(value) if typed(value) in titles else None
+        )
+        return (
+            menu.on_value_change(change)
+            .props(widgets.FIELD)
+            .classes("col-span-2" * (name == "problem"))
+        )
     return _text_field(draft, name, label)
 
 
@@ -100,18 +110,19 @@ def _text_field(draft: Draft, name: str, label: str) -> ui.element:
         draft.set(name, text)
         return draft.mistakes[name][1] if name in draft.mistakes else None
 
-    field = ui.input(
-        label, value=draft.text(name), placeholder=_hint(draft, name), validation=check
-    )
+    field = ui.input(label, value=draft.text(name), placeholder=_hint(name), validation=check)
     if name in draft.mistakes:
         field.validate()
     return field.props(f"{widgets.FIELD} hide-bottom-space")
 
 
-def _hint(draft: Draft, name: str) -> str:
+def _hint(name: str) -> str:
     """The default, or an example where there is none."""
     if name in PARAMETERS:
-        return typed(getattr(Options.of(draft.values.get("preset", "robust")), name))
+        robust, textbook = (
+            typed(getattr(each, name)) for each in (Options(), Options.of("textbook"))
+        )
+        return robust if robust == textbook else f"{robust or 'tol'}; textbook {textbook}"
     default, example = _SCHEMA[name].get("default"), typed(_SCHEMA[name]["examples"][0])
     return typed(default) or (example and f"e.g. {example}")
 
