@@ -50,6 +50,25 @@ def shared_rows(table):
         return list(csv.DictReader(file, delimiter="\t"))
 
 
+LIMIT_COLUMNS = {
+    "voltage": ("buses", "vm_{}_pu"),
+    "generator_p": ("generators", "p_{}_mw"),
+    "generator_q": ("generators", "q_{}_mvar"),
+    "tap": ("branches", "tap_{}"),
+    "shift": ("branches", "shift_{}_deg"),
+    "shunt": ("shunts", "b_{}_mvar"),
+    "angle": ("branches", "angle_{}_deg"),
+    "flow": ("branches", "rating_mva"),
+}
+
+
+def column_of(limit):
+    """The table and the column that hold a kind of limit, such as "voltage_max"."""
+    kind, _, side = limit.rpartition("_")
+    table, column = LIMIT_COLUMNS[kind or side]
+    return table, column.format(side)
+
+
 def close(value, expected, tolerance=1e-4):
     return abs(value - expected) <= tolerance * max(1, abs(expected))
 

@@ -7,7 +7,7 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from opfmodels.reports.columns import aligned, are_figures, readable
+from opfmodels.reports.columns import aligned, readable
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
@@ -119,7 +119,7 @@ def _print_studies(console: Console, result: Result) -> None:
         console.print(f"\n{title}", style="bold")
         shown = frame if name in ("steps", "curve") else frame.head(MOST_ROWS)
         if len(shown):
-            for line in aligned(readable(shown), are_figures(shown)):  # too wide to be folded
+            for line in aligned(*readable(shown)):  # too wide to be folded
                 console.print(Text(f" {printable(line)}"), soft_wrap=True)
         if len(frame) > len(shown):
             console.print(f" and {len(frame) - len(shown)} more")

@@ -1,8 +1,8 @@
 """Pieces that the views share. None of them reads a user's text as HTML."""
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, TypeVar
 
 import pandas as pd
 from nicegui import background_tasks, ui
@@ -13,6 +13,8 @@ from opfmodels.reports import columns
 from opfmodels.reports.page import picture
 from opfmodels.results import wording
 from opfmodels.results.document import records
+
+Word = TypeVar("Word", bound=str)
 
 FIELD = "outlined dense options-dense stack-label"
 ROW_HEIGHT = 30  # pixels
@@ -28,12 +30,14 @@ def card(title: str = "", hint: str = "") -> Iterator[ui.card]:
         yield element
 
 
-def toggle(desk: Desk, name: str, options: Mapping[str, str]) -> str:
-    """A choice that the page remembers. Returns the present one."""
-    value = desk.choices[name] if desk.choices.get(name) in options else next(iter(options))
-    element = ui.toggle(dict(options), value=value, on_change=lambda e: desk.choose(name, e.value))
+def toggle(desk: Desk, name: str, options: Iterable[Word]) -> Word:
+    """A choice that the page remembers. Returns the present one. A mapping gives their titles."""
+    titles = {word: word.replace("-", " ").capitalize() for word in options}
+    titles.update(options if isinstance(options, Mapping) else {})
+    value: Word = desk.choices[name] if desk.choices.get(name) in titles else next(iter(titles))
+    element = ui.toggle(titles, value=value, on_change=lambda e: desk.choose(name, e.value))
     element.props("no-caps unelevated color=grey-2 text-color=grey-9").classes("flex-wrap")
-    return str(value)
+    return value
 
 
 def run_menu(desk: Desk, run: Run, label: str, on_change: Callable[[Run], object]) -> None:

@@ -17,8 +17,8 @@ COLOURS = ["#0072B2", "#D55E00", "#009E73", "#CC79A7", "#333333", "#E69F00", "#5
 INK, MUTED, FAINT, ALARM = "#1F2933", "#7B8794", "#E4E7EB", "#C81E3A"
 
 
-def new_figure(panels: int = 1, size: tuple[float, float] | None = None) -> tuple[Any, list[Any]]:
-    figure = blank_figure(size or (3.2 + 3.2 * panels, 4))
+def new_figure(panels: int = 1, size: tuple[float, float] = (6.4, 4)) -> tuple[Any, list[Any]]:
+    figure = blank_figure(size)
     return figure, [styled(axes) for axes in figure.subplots(1, panels, squeeze=False)[0]]
 
 

@@ -36,7 +36,7 @@ def decimals(column: str) -> int | None:
     return _UNITS[ending][1] if ending in _UNITS and column not in _TINY else None
 
 
-def cell(value: Any, column: str = "") -> str:
+def cell(value: Any, column: str) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, float):
@@ -54,22 +54,17 @@ def flat(table: pd.DataFrame) -> pd.DataFrame:
     return table.loc[:, ~blank.all() | table.empty]
 
 
-def readable(table: pd.DataFrame) -> pd.DataFrame:
-    """Every cell as text."""
-    texts = {}
-    for name, column in flat(table).items():
+def readable(table: pd.DataFrame) -> tuple[pd.DataFrame, list[bool]]:
+    """Every cell as text, and which columns are figures, to line up on the right."""
+    shown, texts = flat(table), {}
+    for name, column in shown.items():
         cells = column.tolist()
         if "unit" in table and name in ("before", "after", "limit", "value", "slack"):
             cells = list(map(wording.figure, cells, table["unit"]))
         elif name == "kind":
             cells = list(map(wording.kind, cells))
         texts[heading(str(name))] = [cell(value, str(name)) for value in cells]
-    return pd.DataFrame(texts)
-
-
-def are_figures(table: pd.DataFrame) -> list[bool]:
-    """Which columns of `readable` line up on the right."""
-    return [dtype.kind in "iuf" for dtype in flat(table).dtypes]
+    return pd.DataFrame(texts), [dtype.kind in "iuf" for dtype in shown.dtypes]
 
 
 def aligned(texts: pd.DataFrame, right: list[bool]) -> Iterator[str]:

@@ -12,11 +12,12 @@ from opfmodels.plots.canvas import rendered
 from opfmodels.plots.one_line import svg
 from opfmodels.plots.one_line.placing import lay_out
 from opfmodels.plots.one_line.scene import scene_of
-from opfmodels.reports.columns import are_figures, readable
+from opfmodels.reports.columns import readable
 from opfmodels.reports.sections import TITLES, tables_of
 from opfmodels.results import wording
 from opfmodels.results.result import Result, network_of
 from parsers import InputError
+from parsers.html import notes
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
@@ -52,8 +53,8 @@ def picture(figure: object) -> str:
 def _summary(result: Result) -> str:
     figures = wording.comparison(wording.before_and_after(result))
     table = _rows(["", *figures], figures.itertuples(), [False, True, True])
-    notes = "".join(f"<li>{escape(note)}</li>" for note in wording.comments(result))
-    return f'<div class="narrow">{table}</div>' + (f"<ul>{notes}</ul>" if notes else "")
+    comments = wording.comments(result)
+    return f'<div class="narrow">{table}</div>' + (notes(comments) if comments else "")
 
 
 def _plots(result: Result) -> Iterator[str]:
@@ -73,8 +74,8 @@ def _plots(result: Result) -> Iterator[str]:
 
 
 def _table(table: pd.DataFrame) -> str:
-    texts = readable(table)
-    rows = _rows(list(texts), texts.itertuples(index=False), are_figures(table))
+    texts, right = readable(table)
+    rows = _rows(list(texts), texts.itertuples(index=False), right)
     return f'<div class="scroll">{rows}</div>'
 
 

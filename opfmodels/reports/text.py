@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from opfmodels.reports.columns import aligned, are_figures, readable
+from opfmodels.reports.columns import aligned, readable
 from opfmodels.reports.sections import TITLES, tables_of
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
@@ -17,5 +17,5 @@ def plain_text(result: Result, sections: Sequence[str]) -> str:
         lines += [f"- {note}" for note in wording.comments(result)]
     for name, table in tables_of(result, sections).items():
         lines += ["", f"{TITLES[name]}: {len(table) or 'none'}"]
-        lines += aligned(readable(table), are_figures(table)) if len(table) else ()
+        lines += aligned(*readable(table)) if len(table) else ()
     return "".join(f"{printable(line).rstrip()}\n" for line in lines)

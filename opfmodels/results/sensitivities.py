@@ -42,7 +42,7 @@ def sensitivities(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
         ]
         x[columns[name][columns[name] >= 0]] = stored.to_numpy()[columns[name] >= 0]
 
-    free_angle, free_magnitude = ~buses.reference, ~(buses.reference | buses.pv)
+    free_angle, free_magnitude = ~buses.reference, ~buses.regulated
     p_rows, q_rows = nlp.positions(model.p_balance), nlp.positions(model.q_balance)
     rows = np.append(p_rows[free_angle], q_rows[free_magnitude])
     states = np.append(columns["va"][free_angle], columns["vm"][free_magnitude])

@@ -3,18 +3,8 @@
 import pytest
 
 import opfmodels as opf
-from tests.support import IPOPT, five_buses
+from tests.support import IPOPT, column_of, five_buses
 
-COLUMNS = {
-    "voltage": ("buses", "vm_{}_pu"),
-    "generator_p": ("generators", "p_{}_mw"),
-    "generator_q": ("generators", "q_{}_mvar"),
-    "tap": ("branches", "tap_{}"),
-    "shift": ("branches", "shift_{}_deg"),
-    "shunt": ("shunts", "b_{}_mvar"),
-    "angle": ("branches", "angle_{}_deg"),
-    "flow": ("branches", "rating_mva"),
-}
 TRANSFER = opf.MaxTransfer(from_bus=10, to_bus=40)
 
 
@@ -38,9 +28,7 @@ def test_multipliers(problem, formulation, solver):
     result = solved(net)
     assert len(result.binding) >= 2
     for limit in result.binding.itertuples():
-        kind, _, side = limit.kind.rpartition("_")
-        table, column = COLUMNS[kind or side]
-        column = column.format(side)
+        table, column = column_of(limit.kind)
 
         def eased(by, limit=limit, table=table, column=column):
             return solved(net.update(table, limit.element, **{column: limit.limit + by})).objective

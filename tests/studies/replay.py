@@ -1,12 +1,8 @@
 """Replay a study's answer through the power flow, which shares nothing with the model."""
 
 import opfmodels as opf
+from tests.support import column_of
 
-WIDENED = {
-    "voltage": ("buses", "vm_{}_pu"),
-    "angle": ("branches", "angle_{}_deg"),
-    "flow": ("branches", "rating_mva"),
-}
 SET_BY = {
     "generator_voltage": ("generators", "vm_set_pu"),
     "generator_p": ("generators", "p_mw"),
@@ -45,7 +41,7 @@ def widened(result):
         if row.kind == "load":
             net = net.scale_loads(row.value / row.limit, row.element)
         else:
-            kind, _, side = row.kind.rpartition("_")
-            table, column = WIDENED[kind or side]
-            net = net.update(table, row.element, **{column.format(side): row.value})
+            assert row.kind.startswith(("voltage", "angle", "flow")), "a device's range never gives"
+            table, column = column_of(row.kind)
+            net = net.update(table, row.element, **{column: row.value})
     return net

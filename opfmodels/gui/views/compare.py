@@ -35,15 +35,13 @@ def show(desk: Desk) -> None:
             widgets.small_table(table.reset_index(names=" ")).props("wrap-cells")
         with widgets.card():
             charts = ("voltages", "convergence") if is_alike else ("convergence",)
-            chart = widgets.toggle(desk, "overlay", {name: name.capitalize() for name in charts})
+            chart = widgets.toggle(desk, "overlay", charts)
             widgets.plot(chart, partial(getattr(plots, chart), results))
     with widgets.card(
         "Largest differences", "" if is_alike else "These networks have different buses."
     ):
         if is_alike:
-            name = widgets.toggle(
-                desk, "differing", {name: name.capitalize() for name in _COMPARED}
-            )
+            name = widgets.toggle(desk, "differing", list(_COMPARED))
             widgets.grid(_differences(first, second, name))
 
 

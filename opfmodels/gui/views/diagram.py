@@ -1,7 +1,7 @@
 """The one-line diagram, to zoom and to click."""
 
 from dataclasses import asdict
-from typing import Any, cast
+from typing import Any
 
 from nicegui import ui
 
@@ -10,7 +10,7 @@ from opfmodels.gui.desk import Desk
 from opfmodels.gui.lookup import Element
 from opfmodels.gui.views.inspector import describe
 from opfmodels.plots.one_line import svg
-from opfmodels.plots.one_line.scene import Colour, Scene, colours_of, scene_of
+from opfmodels.plots.one_line.scene import Scene, colours_of, scene_of
 from opfmodels.results.result import network_of
 
 
@@ -48,8 +48,7 @@ def show(desk: Desk) -> None:
         with widgets.card() as frame:
             frame.classes("min-h-0 flex-nowrap")
             with ui.row().classes("w-full gap-1 items-center") as tools:
-                names = {c: c.replace("-", " ").capitalize() for c in colours_of(run.result)}
-                colour = cast(Colour, widgets.toggle(desk, "colour", cast(Any, names)))
+                colour = widgets.toggle(desk, "colour", colours_of(run.result))
             scene = scene_of(run.result, run.layout, colour)
             diagram = Diagram(scene).classes("w-full grow min-h-0")
             diagram.on("pick", lambda event: choose(Element(**event.args), reveal=False))

@@ -74,7 +74,7 @@ def _table(title: str, table: pd.DataFrame) -> ui.table | None:
     if table.empty:
         return None
     _caption(title)
-    return widgets.small_table(columns.readable(table), columns.are_figures(table))
+    return widgets.small_table(*columns.readable(table))
 
 
 def _caption(title: str) -> None:

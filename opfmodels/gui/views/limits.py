@@ -52,9 +52,7 @@ def show(desk: Desk) -> None:
         changes.refresh()
 
     with widgets.card("Controls and limits", _HINT):
-        table = widgets.toggle(
-            desk, "edited", {name: name.capitalize() for name in editing.EDITABLE}
-        )
+        table = widgets.toggle(desk, "edited", list(editing.EDITABLE))
         with ui.row().classes("gap-0"):
             changes()
         columns = dict.fromkeys(editing.EDITABLE[table], _AS_TYPED)

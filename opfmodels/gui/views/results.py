@@ -30,7 +30,7 @@ def show(desk: Desk) -> None:
                     ui.label(note).classes("text-sm text-slate-600")
         with widgets.card():
             charts = _CHARTS[:1] if run.request.is_flow else _CHARTS
-            chart = widgets.toggle(desk, "chart", {name: name.capitalize() for name in charts})
+            chart = widgets.toggle(desk, "chart", charts)
             widgets.plot(chart, partial(getattr(plots, chart), result))
     with widgets.card():
         _tables(desk, run)

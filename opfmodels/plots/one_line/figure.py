@@ -14,6 +14,7 @@ from opfmodels.plots.one_line.scene import (
     OPEN,
     RADIUS,
     RAMP,
+    SHADE,
     Colour,
     Scene,
     scene_of,
@@ -54,10 +55,8 @@ def diagram(
 
 
 def _draw_bands(axes: Any, scene: Scene) -> None:
-    tops = [top for _, top in scene.layout.bands]
-    for number, (label, top) in enumerate(scene.layout.bands):
-        bottom = [*tops, scene.layout.size[1]][number + 1]
-        axes.axhspan(top, bottom, color="#F3F6F9", alpha=number % 2, linewidth=0, zorder=0)
+    for label, top, bottom, is_shaded in scene.layout.stripes():
+        axes.axhspan(top, bottom, color=SHADE, alpha=int(is_shaded), linewidth=0, zorder=0)
         axes.text(8, top + 22, label, color=MUTED, size=10, weight="bold")
 
 

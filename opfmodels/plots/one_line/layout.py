@@ -1,6 +1,8 @@
 """Where the buses and branches of a diagram go. Units are pixels, and y points down."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -29,6 +31,12 @@ class Layout:
         width = width if self.bars is None else self.bars.max()
         return float(width + MARGIN), float(height + MARGIN)
 
+    def stripes(self) -> Iterator[tuple[str, float, float, bool]]:
+        """Each band's label, top and bottom, and whether it is shaded."""
+        edges = [*(top for _, top in self.bands), self.size[1]]
+        for number, (label, top) in enumerate(self.bands):
+            yield label, top, edges[number + 1], number % 2 == 1
+
 
 @dataclass(frozen=True)
 class Graph:
@@ -46,25 +54,28 @@ class Graph:
         start, end = (
             buses.index.get_indexer(pd.Index(branches[c])) for c in ("from_bus", "to_bus")
         )
-        kept = (start >= 0) & (end >= 0) & (start != end)
+        kept = (start >= 0) & (end >= 0)
         return cls(buses, branches[kept], start[kept], end[kept])
 
     def links(self, lengths: Floats | float = 1.0) -> csr_array:
         """A symmetric matrix, with the shortest of any parallel branches."""
-        pairs = [np.minimum(self.start, self.end), np.maximum(self.start, self.end)]
-        shortest = pd.Series(lengths, range(len(self.start)), float).groupby(pairs).min()
+        shortest = self._by_pair(lengths).min()
         ends = [shortest.index.get_level_values(side).to_numpy(int) for side in (0, 1)]
         upper = coo_array((shortest.to_numpy(), (ends[0], ends[1])), (len(self.buses),) * 2)
         return csr_array(upper + upper.T)
 
     def offsets(self) -> Floats:
         """How far each branch lies to the side, to clear those parallel to it."""
-        pairs = [np.minimum(self.start, self.end), np.maximum(self.start, self.end)]
-        parallel = pd.Series(self.start).groupby(pairs)
+        parallel = self._by_pair(1.0)
         count = parallel.transform("size").to_numpy()
         gap = PARALLEL_GAP * np.minimum(1, 3 / count)
         offsets: Floats = gap * (parallel.cumcount().to_numpy() - (count - 1) / 2)
         return offsets
+
+    def _by_pair(self, values: Floats | float) -> Any:
+        """A value of each branch, grouped with those parallel to it."""
+        pairs = [np.minimum(self.start, self.end), np.maximum(self.start, self.end)]
+        return pd.Series(values, range(len(self.start)), float).groupby(pairs)
 
 
 def with_straight_routes(graph: Graph, points: Floats) -> Layout:

@@ -18,7 +18,7 @@ from parsers.naming import labels
 Colour = Literal["voltage", "price", "marginal-loss"]
 
 RAMP = ["#440154", "#414487", "#2A788E", "#22A884", "#7AD151", "#FDE725"]  # viridis
-OPEN = "#B8C0C9"
+OPEN, SHADE = "#B8C0C9", "#F3F6F9"
 LOADINGS = {  # the most percent of its rating that a branch in this colour carries
     "under 70 % or unrated": (70, "#6B7785"),
     "70 to 90 %": (90, "#E6B400"),

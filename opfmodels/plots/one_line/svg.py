@@ -6,7 +6,7 @@ from html import escape
 from typing import Any
 
 from opfmodels.plots.canvas import ALARM, INK, MUTED
-from opfmodels.plots.one_line.scene import LOADINGS, MOST_LABELS, OPEN, RADIUS, RAMP, Scene
+from opfmodels.plots.one_line.scene import LOADINGS, MOST_LABELS, OPEN, RADIUS, RAMP, SHADE, Scene
 
 STYLE = f"""
 .one-line {{ font: 12px system-ui, sans-serif; }}
@@ -59,11 +59,11 @@ def key(scene: Scene) -> str:
 
 
 def _bands(scene: Scene) -> Iterator[str]:
-    (width, height), bands = scene.layout.size, scene.layout.bands
-    for number, (label, top) in enumerate(bands):
-        depth = (bands[number + 1][1] if number + 1 < len(bands) else height) - top
-        if number % 2:
-            yield f'<rect y="{top:.0f}" width="{width:.0f}" height="{depth:.0f}" fill="#F3F6F9"/>'
+    width = scene.layout.size[0]
+    for label, top, bottom, is_shaded in scene.layout.stripes():
+        if is_shaded:
+            box = f'y="{top:.0f}" width="{width:.0f}" height="{bottom - top:.0f}"'
+            yield f'<rect {box} fill="{SHADE}"/>'
         yield f'<text class="level" x="8" y="{top + 22:.0f}">{label}</text>'
 
 
