@@ -12,6 +12,13 @@ from custom_ipm.options import OptionError, Options
 from custom_ipm.solution import Guess, Iteration, Observer, Solution, Status
 from custom_ipm.standard_form import INFINITE, stacked_bounds
 
+# The two changes from Ipopt's defaults that make it fastest on the PGLib cases. They can make it
+# very slow on other problems, so whoever solves a network passes them.
+FOR_POWER_NETWORKS: dict[str, Any] = {
+    "mu_strategy": "adaptive",
+    "mumps_pivot_order": 0,  # approximate minimum degree
+}
+
 _STATUSES = {
     0: Status.OPTIMAL,
     1: Status.OPTIMAL,  # to its acceptable level, which `_settings` keeps tight
@@ -73,9 +80,6 @@ def _settings(nlp: NLP, options: Options) -> dict[str, Any]:
         "compl_inf_tol": product_tol if math.isfinite(product_tol) else options.tol,
         "acceptable_tol": 100 * options.tol,
         "acceptable_constr_viol_tol": options.tol,
-        # The two changes from Ipopt's defaults that make it fastest on the PGLib cases.
-        "mu_strategy": "adaptive",
-        "mumps_pivot_order": 0,  # approximate minimum degree
         "honor_original_bounds": "no",  # projecting back would upset the equalities
     }
 

@@ -12,7 +12,7 @@ import custom_ipm
 from custom_ipm import NLP, Guess, Solution, Status
 from custom_ipm.api import Solver
 from custom_ipm.export.model import PyomoNLP
-from custom_ipm.ipopt import IpoptMissingError
+from custom_ipm.ipopt import FOR_POWER_NETWORKS, IpoptMissingError
 from custom_ipm.options import OptionError
 from custom_ipm.progress import BudgetSpentError
 from custom_ipm.solution import Iteration, Observer
@@ -83,6 +83,8 @@ def call_solver(
     options: dict[str, Any] = {"objective_scale": 1 / worth, **limits, **settings.options}
     if settings.solver != "ipopt" or settings.preset != "robust":
         options["preset"] = settings.preset
+    if (method or settings.solver) == "ipopt":
+        options = FOR_POWER_NETWORKS | options
     try:
         return custom_ipm.solve(
             nlp,
