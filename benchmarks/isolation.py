@@ -13,7 +13,7 @@ from typing import Any
 
 import cloudpickle
 
-from benchmarks.runs import Run
+from benchmarks.runs import Task
 from parsers import InputError
 
 _ONE_THREAD = dict.fromkeys(
@@ -23,7 +23,7 @@ _own = threading.local()
 _workers: set["_Worker"] = set()
 
 
-def run_isolated(run: Run, time_limit: float) -> dict[str, Any]:
+def run_isolated(run: Task, time_limit: float) -> dict[str, Any]:
     """A crash or a hang gives a record like any other. Each calling thread keeps one worker."""
     if getattr(_own, "worker", None) not in _workers:
         _own.worker = _Worker()
@@ -56,7 +56,7 @@ class _Worker:
         if not self.environment:
             raise InputError("A worker could not start. See why with: python -m benchmarks.worker")
 
-    def ask(self, run: Run, time_limit: float) -> dict[str, Any]:
+    def ask(self, run: Task, time_limit: float) -> dict[str, Any]:
         assert self._process.stdin
         # Solvers are asked to stop a little sooner, so that most leave a fuller record.
         request = cloudpickle.dumps((run, 0.8 * time_limit))

@@ -12,12 +12,12 @@ from rich.progress import track
 
 from benchmarks import records
 from benchmarks.isolation import run_isolated, stop_workers
-from benchmarks.runs import Run
+from benchmarks.runs import Task
 from opfmodels.solving.executors import cluster_executor
 
 
 def sweep(
-    runs: Iterable[Run],
+    runs: Iterable[Task],
     *,
     output: str | os.PathLike[str] | None = None,
     time_limit: float = 600.0,

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, is_dataclass
 from importlib import import_module
 from itertools import product
-from typing import Any
+from typing import Any, Protocol
 
 from benchmarks.peers import PEERS
 from benchmarks.suites import expanded
@@ -18,6 +18,12 @@ from parsers import InputError
 from parsers.errors import suggestion
 
 Variants = Mapping[str, Mapping[str, Any]]
+
+
+class Task(Protocol):
+    """What a sweep is made of: a `Run`, or a run of a general problem."""
+
+    def labels(self) -> dict[str, Any]: ...
 
 
 @dataclass(frozen=True)
@@ -35,7 +41,7 @@ class Run:
     def labels(self) -> dict[str, Any]:
         """What a record says was run. `key` tells a resumed sweep that this is done."""
         axes = {"problem": self.problem, "formulation": self.formulation, "solver": self.solver}
-        labels = {"case": self.case, **{axis: _name(choice) for axis, choice in axes.items()}}
+        labels = {"case": self.case, **{axis: name_of(choice) for axis, choice in axes.items()}}
         labels |= {
             "variant": self.variant,
             "settings": json.dumps(self.settings, sort_keys=True, default=repr),
@@ -59,9 +65,9 @@ def grid(
     for a problem, solver or formulation of your own.
     """
     axes = (
-        _resolved("problem", problems, PROBLEMS),
-        _resolved("formulation", formulations, FORMULATIONS),
-        _resolved("solver", solvers, (*SOLVERS, *PEERS)),
+        resolved("problem", problems, PROBLEMS),
+        resolved("formulation", formulations, FORMULATIONS),
+        resolved("solver", solvers, (*SOLVERS, *PEERS)),
         (variants or {"": {}}).items(),
     )
     runs = [
@@ -81,7 +87,7 @@ def grid(
     return runs
 
 
-def _resolved(kind: str, choices: Sequence[Any], known: Iterable[str]) -> Iterator[Any]:
+def resolved(kind: str, choices: Sequence[Any], known: Iterable[str]) -> Iterator[Any]:
     for choice in [choices] if isinstance(choices, str) else choices:
         if isinstance(choice, str) and ":" in choice:
             module, _, name = choice.partition(":")
@@ -94,7 +100,7 @@ def _resolved(kind: str, choices: Sequence[Any], known: Iterable[str]) -> Iterat
         yield choice() if isinstance(choice, type) else choice
 
 
-def _name(choice: Any) -> str:
+def name_of(choice: Any) -> str:
     if isinstance(choice, str):
         return choice
     return str(getattr(choice, "name", None) or getattr(choice, "__name__", type(choice).__name__))
