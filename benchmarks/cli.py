@@ -114,6 +114,26 @@ def dissertation(**how: Any) -> None:
 
 
 @commands.command()
+@click.argument("names", nargs=-1, metavar="[NAME]...")
+@click.option(
+    "--solver", "solvers", multiple=True, metavar="NAME", help="Or MODULE:OBJECT. Repeatable."
+)
+@click.option("--starts", type=click.IntRange(1), help="For each problem. Default: 5, in cops 3.")
+@click.option("--failures", is_flag=True, help="List the runs that gave up as well.")
+@sweep_options
+def general(names: Any, solvers: Any, starts: int | None, failures: bool, **how: Any) -> int:
+    """Judge solvers on general problems. Exits with 1 on a false `optimal` or `unbounded`.
+
+    A NAME is a problem or a family: hock-schittkowski, scaled, degenerate, open, infeasible,
+    unbounded, cops, or small for all but cops. The default is every problem.
+    """
+    from benchmarks.general.runs import general_grid
+
+    records = _sweep(general_grid(names, solvers or _solvers(), starts), **how)
+    return _finish_general(records, failures)
+
+
+@commands.command()
 @click.argument("file", metavar="RECORDS.jsonl")
 @click.option("--output", metavar="FOLDER", help="Write tables (.md, .csv, .tex) and plots here.")
 def report(file: str, output: str | None) -> None:
@@ -125,7 +145,7 @@ def report(file: str, output: str | None) -> None:
     records = load(file)
     if records.empty:
         raise InputError("It holds no records.", file=file)
-    _finish(records)
+    (_finish_general if (records["formulation"] == "general").all() else _finish)(records)
     for path in write_report(records, Path(output)) if output else ():
         click.echo(f"Wrote {path}")
 
@@ -170,11 +190,27 @@ def _finish(records: Any) -> int:
 
     listed = details(records)
     _show(listed if len(listed) <= 60 else listed[listed["status"] != "optimal"])
-    for message in records["message"][records["status"] == "crashed"].dropna().unique():
-        click.echo(f"A run crashed: {message}", err=True)
+    _tell_of_crashes(records)
     click.echo()
     _show(summary(records))
     return 0 if (listed["status"] == "optimal").all() else NO_SOLUTION
+
+
+def _finish_general(records: Any, failures: bool = False) -> int:
+    from benchmarks.general.judge import Verdict
+    from benchmarks.general.tables import listed, tally
+
+    untrue = [Verdict.FALSE_OPTIMAL, Verdict.FALSE_UNBOUNDED]
+    _show(listed(records, [*untrue, Verdict.FALSE_INFEASIBLE, *[Verdict.GAVE_UP] * failures]))
+    _tell_of_crashes(records)
+    click.echo()
+    _show(tally(records))
+    return NO_SOLUTION if records["verdict"].isin(untrue).any() else 0
+
+
+def _tell_of_crashes(records: Any) -> None:
+    for message in records["message"][records["status"] == "crashed"].dropna().unique():
+        click.echo(f"A run crashed: {message}", err=True)
 
 
 def _show(frame: Any) -> None:

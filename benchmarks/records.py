@@ -20,6 +20,7 @@ COLUMNS = [
     *("objective", "reference", "agrees", "iterations", "violation", "stationarity", "gap"),
     *("read_s", "build_s", "export_s", "solve_s", "linear_s", "total_s", "memory_mb"),
     *("message", "settings", "history", "versions", "hardware", "key", "format_version"),
+    "verdict",  # only of a general problem
 ]
 _NUMERIC = ["buses", "objective", "reference", "iterations", *COLUMNS[12:22]]
 _PACKAGES = ["opfmodels", "numpy", "scipy", "pyomo", "qdldl", "cyipopt", "cyipopt-wheels"]

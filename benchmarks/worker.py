@@ -13,6 +13,7 @@ import traceback
 from typing import Any, TextIO
 
 from benchmarks.execution import execute
+from benchmarks.general.runs import GeneralRun
 from benchmarks.records import environment
 
 RETIRING = "retiring"  # in a record: this worker has run it itself, and will take no other
@@ -37,7 +38,8 @@ def serve() -> None:
 
 def _attempt(line: str) -> dict[str, Any]:
     try:
-        return execute(*pickle.loads(base64.b64decode(line)))
+        run, time_limit = pickle.loads(base64.b64decode(line))
+        return run.execute(time_limit) if isinstance(run, GeneralRun) else execute(run, time_limit)
     except BaseException as error:
         return {"status": "crashed", "message": traceback.format_exception_only(error)[-1].strip()}
 

@@ -1,0 +1,1 @@
+"""General nonlinear problems with known answers, and a judge of what solvers say about them."""
