@@ -1,67 +1,78 @@
 """A Pyomo model as an NLP."""
 
+from collections.abc import Iterable
 from functools import cached_property
 from itertools import chain, count
-from operator import attrgetter, is_, methodcaller
+from operator import attrgetter, is_
 from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm.collector import collector_paused
-from custom_ipm.export import refusals
+from custom_ipm.export import components, refusals
+from custom_ipm.export.errors import UnsupportedModelError
+from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.tape import Tape
-from custom_ipm.export.walk import NotSmoothError, walk
+from custom_ipm.export.walk import NotSmoothError, arguments, walk
 from custom_ipm.nlp import Indices, Vector
 
 
 class PyomoNLP:
-    """The active objective and constraints of a smooth Pyomo model, as they are now.
+    """The active objective and constraints of a smooth Pyomo model or block, as they are now.
 
     `variables` and `rows` are the Pyomo objects behind x and c(x), in declaration order. Fixed
     and unused variables are not in x. A maximised objective is negated, and `sense` is then -1.
+    `constant_rows` holds the value of each row that no variable moves, and NaN for the others.
+    With `feasibility`, a model that has no objective is taken to minimise 0.
     """
 
     @collector_paused()
-    def __init__(self, model: Any) -> None:
-        refusals.check_components(model)
-        self._model, objective = model, refusals.sole_objective(model)
-        self.sense = -1.0 if objective.sense == pyo.maximize else 1.0
-        self.rows = list(model.component_data_objects(pyo.Constraint, active=True))
-        sides = [row.to_bounded_expression() for row in self.rows]
-        self._row_bounds = _RowBounds(sides)
-        expressions = [objective.expr, *(body for _, body, _ in sides)]
+    def __init__(self, model: Any, *, feasibility: bool = False) -> None:
+        self._model, self._feasibility = model, feasibility
+        objective, self.rows, relations = self._statement()
+        self.sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
+        self._outputs = components.Outputs.of(objective, self.rows, relations)
         try:
-            graph = walk(expressions)
+            graph = walk(self._outputs.added, self._outputs.subtracted)
         except NotSmoothError as error:
-            raise refusals.not_smooth(error.node, [objective, *self.rows], expressions) from None
+            raise refusals.not_smooth(error.node, self._outputs) from None
 
         self._used, self._named = graph.variables.nodes, graph.named
+        self._conditions = graph.conditions
+        refusals.check_discretised([*self._used, *self._named])
         free = _free_in_declaration_order(model, self._used)
         self.variables = [self._used[i] for i in free]
         refusals.check_continuous(self.variables)
-        self._tape = Tape(graph, len(expressions), graph.variables.symbols[free])
+        self._tape = Tape(graph, len(self.rows) + 1, graph.variables.symbols[free])
         self._gradient_size = self._tape.jacobian_pattern.count[0]
 
         fixed = np.delete(np.arange(len(self._used)), free)
         self._data = [*graph.parameters.nodes, *(self._used[i] for i in fixed)]
         self._data_symbols = np.append(graph.parameters.symbols, graph.variables.symbols[fixed])
-        self._structure = self._present_structure(objective, self.rows)
+        self._structure = self._present_structure(
+            objective, self.rows, relations, graph.definitions
+        )
         self._positions: dict[int, tuple[Any, Indices]] = {}
-        self._read_numbers()
+        self._side_values: FixedValues | None = None
+        self._read_numbers(FixedValues())
 
     def refresh(self) -> bool:
         """Take up new parameters, bounds and starting values.
 
         Returns False, and changes nothing, if the model's structure is no longer this NLP's.
         """
-        refusals.check_components(self._model)
-        rows = list(self._model.component_data_objects(pyo.Constraint, active=True))
-        structure = self._present_structure(refusals.sole_objective(self._model), rows)
+        structure = self._present_structure(*self._statement(), arguments(self._named))
         if len(structure) != len(self._structure) or not all(map(is_, structure, self._structure)):
             return False
+        fixed = FixedValues()
+        for condition, held in self._conditions:
+            if not fixed.is_fixed(condition) or bool(fixed.value(condition)) != held:
+                return False
+        if not all(map(fixed.is_fixed, self._functions_of_fixed_variables)):
+            return False
         refusals.check_continuous(self.variables)
-        self._read_numbers()
+        self._read_numbers(fixed)
         return True
 
     def positions(self, component: Any) -> Indices:
@@ -78,24 +89,56 @@ class PyomoNLP:
     def _position_of(self) -> dict[int, int]:
         return dict(zip(map(id, chain(self.rows, self.variables)), count(), strict=False))
 
-    def _present_structure(self, objective: Any, rows: list[Any]) -> list[Any]:
+    @cached_property
+    def _functions_of_fixed_variables(self) -> list[Any]:
+        return [n for n in self._data if n.is_expression_type() and n.is_potentially_variable()]
+
+    def _statement(self) -> tuple[Any, list[Any], list[Any]]:
+        """The objective, if there is one, the rows, and each row's relation."""
+        refusals.check_components(self._model)
+        objective = refusals.sole_objective(self._model, required=not self._feasibility)
+        rows = components.members(self._model, pyo.Constraint)
+        return objective, rows, components.relations(self._model, rows)
+
+    def _present_structure(
+        self, objective: Any, rows: list[Any], relations: list[Any], definitions: Iterable[Any]
+    ) -> list[Any]:
         """Expressions are immutable, so the same objects mean the same functions."""
         return [
-            *(objective, objective.sense, objective.expr, *rows),
-            *map(attrgetter("expr"), rows),
-            *map(methodcaller("arg", 0), self._named),
+            *(() if objective is None else (objective, objective.sense, objective.expr)),
+            *rows,
+            *relations,
+            *definitions,
             *map(attrgetter("fixed"), self._used),
         ]
 
-    def _read_numbers(self) -> None:
-        self._tape.values[self._data_symbols] = _numbers(self._data, np.nan)
+    def _read_numbers(self, fixed: FixedValues) -> None:
+        try:
+            data, sides = fixed.numbers(self._data), self._row_bounds()
+        except UnsupportedModelError:
+            refusals.check_fixed_values(self._outputs)
+            raise
+        bounds = _bounds(self.variables)
+        self.c_lower, self.c_upper = (side.copy() for side in sides)
+        self.x_lower = fixed.numbers([lower for lower, _ in bounds], -np.inf)
+        self.x_upper = fixed.numbers([upper for _, upper in bounds], np.inf)
         self.x0 = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
-        bounds = [variable.bounds for variable in self.variables]
-        self.x_lower = _numbers([lower for lower, _ in bounds], -np.inf)
-        self.x_upper = _numbers([upper for _, upper in bounds], np.inf)
-        self.c_lower, self.c_upper = self._row_bounds.present()
         self._x: Vector | None = None
         self._first_derivatives: Vector | None = None
+        self._tape.values[self._data_symbols] = data
+        self.constant_rows = self._tape.fold_constants()[1:]
+        if self._tape.needs_undefined_constant:
+            refusals.check_fixed_values(self._outputs)
+
+    def _row_bounds(self) -> tuple[Vector, Vector]:
+        """Evaluating the sides is slow, so it waits until a parameter in one of them changes."""
+        if self._side_values is None or not self._side_values.is_current():
+            fixed = FixedValues()
+            lower = fixed.numbers(self._outputs.lower[1:], -np.inf)
+            upper = fixed.numbers(self._outputs.upper[1:], np.inf)
+            refusals.check_sides(self.rows, lower, upper)
+            self._side_values, self._evaluated_sides = fixed, (lower, upper)
+        return self._evaluated_sides
 
     def objective(self, x: Vector) -> float:
         return self.sense * float(self._values_at(x)[0])
@@ -142,43 +185,19 @@ class PyomoNLP:
         return self._first_derivatives
 
 
-class _RowBounds:
-    """Evaluating the sides is slow, so it waits until a parameter in one of them changes."""
-
-    def __init__(self, sides: list[Any]) -> None:
-        self._sides = [lower for lower, _, _ in sides], [upper for _, _, upper in sides]
-        self._seen: list[float] | None = None
-        self._reads = 0
-
-    def present(self) -> tuple[Vector, Vector]:
-        self._reads += 1
-        now = [leaf() for leaf in self._leaves] if self._reads > 1 else None
-        if now is None or now != self._seen:
-            self._values = _numbers(self._sides[0], -np.inf), _numbers(self._sides[1], np.inf)
-            self._seen = now
-        return self._values[0].copy(), self._values[1].copy()
-
-    @cached_property
-    def _leaves(self) -> list[Any]:
-        pending, leaves = [*self._sides[0], *self._sides[1]], {}
-        while pending:
-            node = pending.pop()
-            if hasattr(node, "args") and not node.is_named_expression_type():
-                pending += node.args
-            elif callable(node):
-                leaves[id(node)] = node
-        return list(leaves.values())
-
-
 def _free_in_declaration_order(model: Any, variables: list[Any]) -> list[int]:
-    declared = {id(v): i for i, v in enumerate(model.component_data_objects(pyo.Var))}
+    declared = {id(v): i for i, v in enumerate(components.members(model, pyo.Var, active=None))}
     free = [i for i, variable in enumerate(variables) if not variable.fixed]
     return sorted(free, key=lambda i: declared.get(id(variables[i]), len(declared)))
 
 
-def _numbers(nodes: list[Any], absent: float) -> Vector:
-    values = (
-        node if type(node) is float else absent if node is None else refusals.value_of(node)
-        for node in nodes
-    )
-    return np.fromiter(values, float, len(nodes))
+def _bounds(variables: list[Any]) -> list[tuple[Any, Any]]:
+    bounds = []
+    for variable in variables:
+        try:
+            bounds.append(variable.bounds)
+        except (ArithmeticError, TypeError, ValueError):
+            raise UnsupportedModelError(
+                f"A bound of '{variable.name}' has no numeric value. Give it one."
+            ) from None
+    return bounds

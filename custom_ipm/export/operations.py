@@ -7,9 +7,11 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from custom_ipm.nlp import Vector
 
+Flags = NDArray[np.bool_]
 Partials = Sequence[Vector | float]
 
 
@@ -22,6 +24,7 @@ class Operation:
     second: Callable[..., Partials]  # one for each entry of `curved`
     arity: int = 1
     curved: tuple[tuple[int, int], ...] = ((0, 0),)  # the lower triangle's second derivatives
+    vanishes: Callable[..., Flags] | None = None  # is 0 whatever its NaN arguments may be
 
 
 def _unary(
@@ -37,11 +40,18 @@ def _monomial(coefficient: Vector, base: Vector, exponent: Vector) -> Vector:
     return coefficient * base ** np.where(coefficient == 0, 0, exponent)
 
 
+def _log_of_base(base: Vector) -> Vector:
+    """It multiplies a power of the base, which wins where the base is zero."""
+    return np.log(np.where(base == 0, 1, base))
+
+
 def _power_second(a: Vector, b: Vector, f: Vector) -> Partials:
-    log = np.log(a)
+    log = _log_of_base(a)
     mixed = a ** (b - 1) * (1 + b * log)
     return [_monomial(b * (b - 1), a, b - 2), mixed, f * log**2]
 
+
+IDENTITY = Operation(np.positive, lambda u, f: [1.0], lambda u, f: [], curved=())
 
 SQUARE = _unary(np.square, lambda u, f: 2 * u, lambda u, f: 2.0)
 
@@ -51,6 +61,7 @@ PRODUCT = Operation(
     second=lambda a, b, f: [1.0],
     arity=2,
     curved=((1, 0),),
+    vanishes=lambda a, b: (a == 0) | (b == 0),
 )
 
 QUOTIENT = Operation(
@@ -59,12 +70,13 @@ QUOTIENT = Operation(
     second=lambda a, b, f: [-1 / b**2, 2 * f / b**2],
     arity=2,
     curved=((1, 0), (1, 1)),
+    vanishes=lambda a, b: (a == 0) & (b != 0),
 )
 
 # With a constant exponent the logarithms may be NaN, but they multiply an empty gradient.
 POWER = Operation(
     np.power,
-    first=lambda a, b, f: [_monomial(b, a, b - 1), f * np.log(a)],
+    first=lambda a, b, f: [_monomial(b, a, b - 1), f * _log_of_base(a)],
     second=_power_second,
     arity=2,
     curved=((0, 0), (1, 0), (1, 1)),

@@ -2,6 +2,9 @@
 
 The walk is breadth first, and each rule takes every node of its kind at one depth together. That
 leaves the loops to `map` and NumPy, and puts no limit on an expression's depth.
+
+Each node is expanded once, however it is shared. A linear one gets a symbol that stands for a form
+of its own, and `inlining` then puts most of those forms in their symbols' place.
 """
 
 from __future__ import annotations
@@ -10,16 +13,29 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import chain, count
+from numbers import Real
 from operator import attrgetter, methodcaller
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from pyomo.core import expr as pyomo_expr
-from scipy.sparse import coo_array, csr_array, diags_array
+from scipy.sparse import coo_array
 
+from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.graph import Atoms, Graph, Leaves
-from custom_ipm.export.operations import FUNCTIONS, POWER, PRODUCT, QUOTIENT, SQUARE, Operation
+from custom_ipm.export.inlining import LinearNodes, inlined
+from custom_ipm.export.numbering import Numbering
+from custom_ipm.export.operations import (
+    FUNCTIONS,
+    IDENTITY,
+    POWER,
+    PRODUCT,
+    QUOTIENT,
+    SQUARE,
+    Operation,
+)
+from custom_ipm.export.sums import SHORT, Sums
 from custom_ipm.nlp import Indices, Vector
 
 Nodes = NDArray[np.object_]
@@ -33,13 +49,18 @@ class NotSmoothError(Exception):
         self.node = node
 
 
-def walk(expressions: Sequence[Any]) -> Graph:
-    """The graph whose first forms are the given expressions."""
+def walk(added: Sequence[Any], subtracted: Sequence[Any]) -> Graph:
+    """The graph whose first forms are added[i] - subtracted[i]."""
     walker = _Walker()
-    depth = [walker.new_forms(_nodes(expressions))]
+    outputs = walker.new_forms(_nodes(added))
+    depth = [outputs, _Terms(_nodes(subtracted), outputs.forms, -outputs.weights)]
     while depth:
         depth = [terms for terms in walker.expand(_Terms.join(depth)) if len(terms.nodes)]
     return walker.graph()
+
+
+def arguments(nodes: Iterable[Any]) -> Iterator[Any]:
+    return chain.from_iterable(map(attrgetter("args"), nodes))
 
 
 @dataclass(frozen=True)
@@ -63,22 +84,21 @@ class _Terms:
 
     def operands(self) -> Nodes:
         """The arguments of nodes that all have the same number of them: one row per argument."""
-        flat = _nodes(chain.from_iterable(map(attrgetter("args"), self.nodes)))
-        return flat.reshape(len(self.nodes), -1).T
-
-    def replaced(self, which: Mask, nodes: Nodes, factors: Vector) -> _Terms:
-        return _Terms(nodes[which], self.forms[which], self.weights[which] * factors)
+        return _nodes(arguments(self.nodes)).reshape(len(self.nodes), -1).T
 
 
 class _Walker:
     def __init__(self) -> None:
         self._form_count = 0
         self._entries: list[tuple[Indices, Indices, Vector]] = []
-        self._symbol_of: dict[int, int] = defaultdict(count(1).__next__)  # by id(node)
+        self._symbols = Numbering()
         self._variables: list[tuple[Indices, Nodes]] = []
         self._parameters: list[tuple[Indices, Nodes]] = []
-        self._named: list[tuple[Indices, Indices]] = []
-        self._names: list[Any] = []
+        self._linear: list[LinearNodes] = []
+        self._named: list[Any] = []
+        self._definitions: list[Any] = []
+        self._conditions: list[tuple[Any, bool]] = []
+        self._sums, self._fixed = Sums(), FixedValues()
         self._atoms: dict[Operation, list[tuple[Indices, Indices]]] = defaultdict(list)
 
     def new_forms(self, nodes: Nodes) -> _Terms:
@@ -92,7 +112,7 @@ class _Walker:
             yield from self._rule_for(same_type.nodes[0])(same_type) or ()
 
     def _rule_for(self, node: Any) -> Callable[[_Terms], Iterator[_Terms] | None]:
-        if type(node) in pyomo_expr.native_numeric_types:
+        if isinstance(node, Real | np.bool_):
             return self._number
         if not hasattr(node, "is_potentially_variable"):
             raise NotSmoothError(node)
@@ -105,14 +125,16 @@ class _Walker:
         for kind, rule in (
             (pyomo_expr.SumExpression, self._sum),
             (pyomo_expr.NegationExpression, self._negation),
+            (pyomo_expr.MonomialTermExpression, self._monomial),
             (pyomo_expr.ProductExpression, self._product),
             (pyomo_expr.DivisionExpression, self._quotient),
             (pyomo_expr.PowExpression, self._power),
             (pyomo_expr.UnaryFunctionExpression, self._function),
+            (pyomo_expr.Expr_ifExpression, self._branch),
         ):
             if isinstance(node, kind):
                 return rule
-        raise NotSmoothError(node)
+        return self._not_smooth
 
     def _number(self, terms: _Terms) -> None:
         one = np.zeros_like(terms.forms)
@@ -126,89 +148,124 @@ class _Walker:
         symbols, new = self._intern(terms)
         self._parameters.append((symbols, terms.nodes[new]))
 
+    def _not_smooth(self, terms: _Terms) -> None:
+        """Any function of fixed values is a parameter."""
+        for node in terms.nodes:
+            if not self._fixed.is_fixed(node):
+                raise NotSmoothError(node)
+        self._parameter(terms)
+
+    def _branch(self, terms: _Terms) -> Iterator[_Terms]:
+        conditions, then, otherwise = terms.operands()
+        for node, condition in zip(terms.nodes, conditions, strict=True):
+            if not self._fixed.is_fixed(condition):
+                raise NotSmoothError(node)
+        holds = [bool(self._fixed.value(condition)) for condition in conditions]
+        self._conditions += zip(conditions, holds, strict=True)
+        yield self._scaled(terms, np.where(holds, then, otherwise), np.ones(len(holds)))
+
     def _named_expression(self, terms: _Terms) -> Iterator[_Terms]:
-        symbols, new = self._intern(terms)
-        bodies = self.new_forms(_nodes(map(methodcaller("arg", 0), terms.nodes[new])))
-        self._named.append((symbols, bodies.forms))
-        self._names.extend(terms.nodes[new])
-        yield bodies
+        _, named = self._own_forms(terms)
+        definitions = _nodes(arguments(named.nodes))
+        self._named += named.nodes.tolist()
+        self._definitions += definitions.tolist()
+        yield _Terms(definitions, named.forms, named.weights)
 
     def _sum(self, terms: _Terms) -> Iterator[_Terms]:
-        addends = list(map(attrgetter("args"), terms.nodes))
+        _, terms = self._own_forms(terms)
+        operands = self._sums.operands
+        addends = [node.args if node._nargs <= SHORT else operands(node) for node in terms.nodes]
         lengths = np.fromiter(map(len, addends), np.intp, len(addends))
         nodes = _nodes(chain.from_iterable(addends))
-        yield _Terms(nodes, terms.forms.repeat(lengths), terms.weights.repeat(lengths))
+        yield _Terms(nodes, terms.forms.repeat(lengths), np.ones(len(nodes)))
 
     def _negation(self, terms: _Terms) -> Iterator[_Terms]:
-        yield _Terms(terms.operands()[0], terms.forms, -terms.weights)
+        yield self._scaled(terms, terms.operands()[0], np.full(len(terms.nodes), -1.0))
+
+    def _monomial(self, terms: _Terms) -> Iterator[_Terms]:
+        """A coefficient times a variable, which leads no further and so is not worth sharing."""
+        coefficient, variable = operands = terms.operands()
+        linear = _are_numbers(coefficient)
+        weights = terms.weights[linear] * coefficient[linear].astype(float)
+        yield _Terms(variable[linear], terms.forms[linear], weights)
+        yield from self._apply(PRODUCT, terms, operands, ~linear)
 
     def _product(self, terms: _Terms) -> Iterator[_Terms]:
         left, right = operands = terms.operands()
         by_left = _are_numbers(left)
         by_right = ~by_left
         by_right[by_right] = _are_numbers(right[by_right])
-        yield terms.replaced(by_left, right, left[by_left].astype(float))
-        yield terms.replaced(by_right, left, right[by_right].astype(float))
-        yield self._apply(PRODUCT, terms, operands, ~(by_left | by_right))
+        for linear, factor, other in ((by_left, left, right), (by_right, right, left)):
+            if linear.any():
+                yield self._scaled(terms[linear], other[linear], factor[linear].astype(float))
+        yield from self._apply(PRODUCT, terms, operands, ~(by_left | by_right))
 
     def _quotient(self, terms: _Terms) -> Iterator[_Terms]:
         numerator, denominator = operands = terms.operands()
         linear = _are_numbers(denominator)
-        yield terms.replaced(linear, numerator, 1 / denominator[linear].astype(float))
-        yield self._apply(QUOTIENT, terms, operands, ~linear)
+        if linear.any():
+            factors = 1 / denominator[linear].astype(float)
+            yield self._scaled(terms[linear], numerator[linear], factors)
+        yield from self._apply(QUOTIENT, terms, operands, ~linear)
 
     def _power(self, terms: _Terms) -> Iterator[_Terms]:
         _, exponent = operands = terms.operands()
         square = _are_numbers(exponent)
         square[square] = exponent[square] == 2
-        yield self._apply(SQUARE, terms, operands[:1], square)
-        yield self._apply(POWER, terms, operands, ~square)
+        yield from self._apply(SQUARE, terms, operands[:1], square)
+        yield from self._apply(POWER, terms, operands, ~square)
 
     def _function(self, terms: _Terms) -> Iterator[_Terms]:
         for name, calls in _group(terms, methodcaller("getname")):
-            if name not in FUNCTIONS:
-                raise NotSmoothError(calls.nodes[0])
-            every = np.ones(len(calls.nodes), dtype=bool)
-            yield self._apply(FUNCTIONS[name], calls, calls.operands(), every)
+            if name in FUNCTIONS:
+                every = np.ones(len(calls.nodes), dtype=bool)
+                yield from self._apply(FUNCTIONS[name], calls, calls.operands(), every)
+            else:
+                self._not_smooth(calls)
 
-    def _apply(self, operation: Operation, terms: _Terms, operands: Nodes, which: Mask) -> _Terms:
+    def _apply(
+        self, operation: Operation, terms: _Terms, operands: Nodes, which: Mask
+    ) -> Iterator[_Terms]:
         """Make atoms of the chosen terms, with a new form for each operand."""
-        symbols, new = self._intern(terms[which])
-        arguments = self.new_forms(operands[:, which][:, new].ravel())
-        self._atoms[operation].append((symbols, arguments.forms.reshape(operation.arity, -1)))
-        return arguments
+        if which.any():
+            symbols, new = self._intern(terms[which])
+            inner = self.new_forms(operands[:, which][:, new].ravel())
+            self._atoms[operation].append((symbols, inner.forms.reshape(operation.arity, -1)))
+            yield inner
+
+    def _scaled(self, terms: _Terms, operands: Nodes, factors: Vector) -> _Terms:
+        """Expand terms whose nodes are factors[i] × operands[i]."""
+        new, terms = self._own_forms(terms)
+        return _Terms(operands[new], terms.forms, factors[new])
+
+    def _own_forms(self, terms: _Terms) -> tuple[Indices, _Terms]:
+        """Add terms as symbols that stand for forms. Returns the new ones, each in its form."""
+        symbols, new = self._intern(terms)
+        bodies = self.new_forms(terms.nodes[new])
+        self._linear.append(
+            LinearNodes(symbols, bodies.forms, terms.forms[new], terms.weights[new])
+        )
+        return new, bodies
 
     def _intern(self, terms: _Terms) -> tuple[Indices, Indices]:
         """Add terms as symbols. Returns the symbols never seen before, and a term for each."""
-        known = len(self._symbol_of)
-        symbols = np.fromiter(map(self._symbol_of.__getitem__, map(id, terms.nodes)), np.intp)
+        symbols, new = self._symbols(terms.nodes)
         self._entries.append((terms.forms, symbols, terms.weights))
-        # Symbols are numbered as they appear, so a new one is a new maximum.
-        new = np.flatnonzero(np.diff(np.maximum.accumulate(np.append(known, symbols))))
         return symbols[new], new
 
     def graph(self) -> Graph:
         rows, symbols, weights = map(np.concatenate, zip(*self._entries, strict=True))
-        shape = (self._form_count, len(self._symbol_of) + 1)
-        forms = self._inline_names(coo_array((weights, (rows, symbols)), shape=shape).tocsr())
+        shape = (self._form_count, self._symbols.count + 1)
+        forms, shared, bodies = inlined(coo_array((weights, (rows, symbols)), shape), self._linear)
         forms.eliminate_zeros()
+        self._atoms[IDENTITY].append((shared, bodies[np.newaxis]))
         atoms = [
             Atoms(operation, *map(np.hstack, zip(*batches, strict=True)))
             for operation, batches in self._atoms.items()
         ]
-        return Graph(forms, atoms, _leaves(self._variables), _leaves(self._parameters), self._names)
-
-    def _inline_names(self, forms: csr_array) -> csr_array:
-        """Replace each named expression by its form. The atoms within stay shared."""
-        if not self._named:
-            return forms
-        symbols, bodies = map(np.concatenate, zip(*self._named, strict=True))
-        named = np.zeros(forms.shape[1], dtype=bool)
-        named[symbols] = True
-        body_of = csr_array((np.ones(len(symbols)), (symbols, bodies)), shape=forms.shape[::-1])
-        while named[forms.indices].any():
-            forms = forms @ (body_of @ forms + diags_array(1.0 - named))
-        return forms
+        leaves = _leaves(self._variables), _leaves(self._parameters)
+        graph = Graph(forms, atoms, *leaves, self._named, self._definitions, self._conditions)
+        return graph.without_spare_symbols()
 
 
 def _nodes(items: Iterable[Any]) -> Nodes:
