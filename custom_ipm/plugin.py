@@ -1,119 +1,167 @@
 """`SolverFactory("custom_ipm")`, with Pyomo's conventions."""
 
+import os
+import sys
 import time
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from importlib.metadata import version
-from typing import Any, Self
+from pathlib import Path
+from typing import Any, TextIO
 
-from pyomo.common.collections import Bunch
-from pyomo.core import SymbolMap, maximize, minimize
-from pyomo.opt import SolutionStatus, SolverResults, SolverStatus, TerminationCondition
+import numpy as np
+from pyomo.opt import OptSolver
 
 from custom_ipm.api import DEFAULT_SOLVER, solve
+from custom_ipm.export import results as pyomo_results
 from custom_ipm.export.model import PyomoNLP
 from custom_ipm.log import log_lines
-from custom_ipm.solution import Iteration, Solution, Status
+from custom_ipm.solution import Guess, Iteration, Solution, Status
 
-_OUTCOMES = {
-    Status.OPTIMAL: (SolverStatus.ok, TerminationCondition.optimal),
-    Status.INFEASIBLE: (SolverStatus.warning, TerminationCondition.infeasible),
-    Status.UNBOUNDED: (SolverStatus.warning, TerminationCondition.unbounded),
-    Status.ITERATION_LIMIT: (SolverStatus.warning, TerminationCondition.maxIterations),
-    Status.TIME_LIMIT: (SolverStatus.warning, TerminationCondition.maxTimeLimit),
-    Status.INTERRUPTED: (SolverStatus.aborted, TerminationCondition.userInterrupt),
-    Status.NUMERICAL_FAILURE: (SolverStatus.error, TerminationCondition.internalSolverError),
+# Ipopt's names, and the one that Pyomo gives to the pc of SolverFactory("custom_ipm:pc").
+_ALIASES = {"max_iter": "max_iterations", "max_wall_time": "time_limit", "solver": "method"}
+# We write no file and start no process. The model's own import suffixes are always filled.
+_WITHOUT_EFFECT = {
+    *("keepfiles", "solnfile", "solver_io", "io_options", "writer_config", "use_signal_handling"),
+    *("file_determinism", "skip_trivial_constraints", "output_fixed_variable_bounds"),
+    *("show_section_timing", "row_order", "column_order", "linear_presolve", "scale_model"),
+    *("export_defined_variables", "export_nonlinear_variables"),
+    *("suffixes", "save_results", "available", "select"),
 }
-_ALIASES = {"max_iter": "max_iterations", "max_wall_time": "time_limit"}  # Ipopt's names
-_ABOUT_FILES = {"keepfiles", "symbolic_solver_labels", "report_timing", "warmstart"}
+_CONSTANT_TOL = 1e-8  # what rounding may leave of a row that no variable moves
+
+OptionValues = Mapping[str, Any] | None
 
 
-class PyomoSolver:
-    """`options` are `method` (pd, pc, mpc or mcc) and the fields of `Options`."""
+class PyomoSolver(OptSolver):  # type: ignore[misc]
+    """`options` are `method` (pd, pc, mpc, mcc or ipopt) and the fields of `Options`."""
 
-    name = "custom_ipm"
-
-    def __init__(self, options: dict[str, Any] | None = None) -> None:
-        self.options = Bunch(**(options or {}))
-
-    def available(self, exception_flag: bool = True) -> bool:
-        return True
-
-    def license_is_valid(self) -> bool:
-        return True
+    def __init__(
+        self, options: OptionValues = None, solver_options: OptionValues = None, **others: Any
+    ) -> None:
+        _refuse_unknown(others.keys() - {"solver", "solver_io", "validate"}, "SolverFactory")
+        super().__init__(type="custom_ipm", options={**(options or {}), **(solver_options or {})})
 
     def version(self) -> tuple[int, ...]:
         return tuple(int(part) for part in version("opfmodels").split(".")[:3])
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        pass
+    def warm_start_capable(self) -> bool:
+        return True
 
     def solve(
         self,
         model: Any,
         *,
         tee: bool = False,
-        options: dict[str, Any] | None = None,
+        logfile: str | os.PathLike[str] | None = None,
+        options: OptionValues = None,
+        solver_options: OptionValues = None,
+        options_string: str = "",
         timelimit: float | None = None,
+        warmstart: bool = False,
         load_solutions: bool = True,
+        symbolic_solver_labels: bool = False,
+        raise_exception_on_nonoptimal_result: bool = False,
+        report_timing: bool = False,
         **others: Any,
     ) -> Any:
-        for name in others.keys() - _ABOUT_FILES:
-            raise TypeError(f"solve() got an unexpected keyword argument {name!r}")
-        given = {
-            **self.options,
-            **(options or {}),
-            **({"time_limit": timelimit} if timelimit else {}),
-        }
-        chosen = {_ALIASES.get(name, name): value for name, value in given.items()}
-        began, nlp = time.perf_counter(), PyomoNLP(model)
-
-        def show(row: Iteration) -> None:
-            print(*log_lines(row.signed(nlp.sense)), sep="\n", flush=True)
-
-        solution = solve(
-            nlp, chosen.pop("method", DEFAULT_SOLVER), observer=show if tee else None, **chosen
+        _refuse_unknown(others.keys() - _WITHOUT_EFFECT, "solve")
+        chosen = _merged(
+            self.options,
+            options,
+            solver_options,
+            self._options_string_to_dict(options_string),
+            {"time_limit": timelimit} if timelimit else None,
         )
-        results = _results(nlp, solution)
-        results.solver.time = time.perf_counter() - began
-        if load_solutions and results.solver.status != SolverStatus.error:
-            model.solutions.load_from(results)
-            results.solution.clear()
+        began = time.perf_counter()
+        with _timed("presolve", report_timing):
+            nlp = PyomoNLP(model, feasibility=True)
+            guess = pyomo_results.warm_start(model, nlp) if warmstart else None
+        with _timed("solver", report_timing), _log_streams(tee, logfile) as streams:
+            solution = _solve(nlp, guess, chosen, streams)
+        if raise_exception_on_nonoptimal_result and solution.status is not Status.OPTIMAL:
+            from pyomo.contrib.solver.common.util import NoOptimalSolutionError  # not in 6.9.0
+
+            raise NoOptimalSolutionError(f"No optimum was found: {pyomo_results.message(solution)}")
+        with _timed("postsolve", report_timing):
+            results = pyomo_results.of(nlp, solution, by_name=symbolic_solver_labels)
+            results.solver.name, results.solver.time = self.name, time.perf_counter() - began
+            pyomo_results.deliver(results, model, load=load_solutions)
         return results
 
 
-def _results(nlp: PyomoNLP, solution: Solution) -> Any:
-    results = SolverResults()
-    results.solver.name, results.solver.iterations = PyomoSolver.name, solution.iterations
-    results.solver.status, results.solver.termination_condition = _OUTCOMES[solution.status]
-    results.solver.message = " ".join([solution.status.value, *solution.notes])
-    results.problem.sense = minimize if nlp.sense > 0 else maximize
-    results.problem.number_of_variables, results.problem.number_of_constraints = (
-        len(nlp.x0),
-        len(nlp.rows),
-    )
+def _refuse_unknown(keywords: set[str], function: str) -> None:
+    for name in sorted(keywords):
+        raise TypeError(
+            f"{function}() got an unexpected keyword argument {name!r}. "
+            "The solver's own options go in options={...}."
+        )
 
-    # As for Pyomo's other solvers, a dual is d(objective)/d(bound).
-    results._smap, found = SymbolMap(), results.solution.add()
-    found.status = (
-        SolutionStatus.optimal if solution.status is Status.OPTIMAL else SolutionStatus.other
+
+def _merged(*sources: OptionValues) -> dict[str, Any]:
+    """A later source wins, under whichever name it gives an option."""
+    return {
+        _ALIASES.get(name, name): value
+        for source in sources
+        for name, value in (source or {}).items()
+    }
+
+
+def _solve(
+    nlp: PyomoNLP, guess: Guess | None, options: dict[str, Any], streams: Sequence[TextIO]
+) -> Solution:
+    def write(*lines: str) -> None:
+        for stream in streams:
+            print(*lines, sep="\n", file=stream, flush=True)
+
+    def show(row: Iteration) -> None:
+        write(*log_lines(row.signed(nlp.sense)))
+
+    method = options.pop("method", DEFAULT_SOLVER)
+    observer = show if streams else None
+    solution = _settle_constant_rows(nlp) or solve(
+        nlp, method, guess=guess, observer=observer, **options
     )
-    found._cuid = False
-    for i, (row, multiplier) in enumerate(
-        zip(nlp.rows, solution.row_multipliers.tolist(), strict=True)
-    ):
-        results._smap.addSymbol(row, f"c{i}")
-        found.constraint[f"c{i}"] = {"Dual": -nlp.sense * multiplier}
-    columns = zip(
-        nlp.variables, solution.x.tolist(), solution.bound_multipliers.tolist(), strict=True
-    )
-    for i, (variable, value, multiplier) in enumerate(columns):
-        results._smap.addSymbol(variable, f"x{i}")
-        found.variable[f"x{i}"] = {
-            "Value": value,
-            "rc": -nlp.sense * multiplier,
-            "ipopt_zL_out": -nlp.sense * min(multiplier, 0),
-            "ipopt_zU_out": -nlp.sense * max(multiplier, 0),
-        }
-    return results
+    write(pyomo_results.message(solution))
+    return solution
+
+
+def _settle_constant_rows(nlp: PyomoNLP) -> Solution | None:
+    """Lift the bounds of rows that no variable moves, or return the verdict if they decide it.
+
+    Such a row has no interior and no gradient, and Ipopt would count it against the variables.
+    """
+    values = nlp.constant_rows
+    margin = _CONSTANT_TOL * np.maximum(1, np.abs(np.nan_to_num(values)))
+    broken = np.flatnonzero((values < nlp.c_lower - margin) | (values > nlp.c_upper + margin))
+    if len(broken):
+        note = f"'{nlp.rows[broken[0]].name}' does not hold, and no free variable can change that."
+        return _at_start(nlp, Status.INFEASIBLE, note)
+    if not nlp.variables and np.isfinite([nlp.objective(nlp.x0), *values]).all():
+        return _at_start(nlp, Status.OPTIMAL, "No variable is free.")
+    constant = np.isfinite(values)
+    nlp.c_lower[constant], nlp.c_upper[constant] = -np.inf, np.inf
+    return None
+
+
+def _at_start(nlp: PyomoNLP, status: Status, note: str) -> Solution:
+    multipliers = np.zeros(len(nlp.rows)), np.zeros(len(nlp.x0))
+    return Solution(status, nlp.x0, nlp.objective(nlp.x0), *multipliers, (), (note,))
+
+
+@contextmanager
+def _log_streams(tee: bool, logfile: str | os.PathLike[str] | None) -> Iterator[list[TextIO]]:
+    streams = [sys.stdout] if tee else []
+    if logfile is None:
+        yield streams
+    else:
+        with Path(logfile).open("w", encoding="utf-8") as file:
+            yield [*streams, file]
+
+
+@contextmanager
+def _timed(stage: str, report: bool) -> Iterator[None]:
+    began = time.perf_counter()
+    yield
+    if report:
+        print(f"{time.perf_counter() - began:12.2f} seconds required for {stage}")

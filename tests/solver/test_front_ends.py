@@ -6,6 +6,7 @@ import sys
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.common.errors import PyomoException
 
 import custom_ipm
 from tests.support import IPOPT, METHODS, ROOT
@@ -57,6 +58,78 @@ def test_tee_and_loading_later(capsys):
 def test_termination_conditions(radius, options, condition):
     results = pyo.SolverFactory("custom_ipm").solve(disc(pyo.minimize, radius), options=options)
     assert results.solver.termination_condition == pyo.TerminationCondition[condition]
+
+
+@pytest.mark.parametrize(
+    "keywords",
+    [
+        {"options": {"max_iter": 1}},
+        {"solver_options": {"max_iterations": 1}},
+        {"options": {"max_iter": 50}, "options_string": "method=pd max_iterations=1"},
+    ],
+)
+def test_a_solve_overrides_the_solvers_options_and_leaves_them(keywords):
+    with pyo.SolverFactory("custom_ipm") as solver:
+        solver.set_options("max_iterations=40 max_iter=40")
+        assert solver.solve(disc(pyo.minimize), **keywords).solver.iterations == 1
+        pyo.assert_optimal_termination(solver.solve(disc(pyo.minimize)))
+
+
+def test_timelimit_overrides_the_options():
+    solver = pyo.SolverFactory("custom_ipm", options={"time_limit": 50, "max_wall_time": 50})
+    results = solver.solve(disc(pyo.minimize), timelimit=1e-12)
+    assert results.solver.termination_condition == pyo.TerminationCondition.maxTimeLimit
+
+
+def test_a_method_after_the_solvers_name():
+    with pytest.raises(ValueError, match="Unknown solver 'simplex'"):
+        pyo.SolverFactory("custom_ipm:simplex").solve(disc(pyo.minimize))
+    pyo.assert_optimal_termination(pyo.SolverFactory("custom_ipm:pd").solve(disc(pyo.minimize)))
+
+
+def test_the_logfile_holds_what_tee_prints(tmp_path, capsys):
+    solved(disc(pyo.minimize), logfile=tmp_path / "quiet.log")
+    assert capsys.readouterr().out == ""
+    solved(disc(pyo.minimize), logfile=str(tmp_path / "loud.log"), tee=True)
+    printed = capsys.readouterr().out
+    assert (printed.split()[0], printed.split()[-1]) == ("iter", "optimal")
+    assert [log.read_text() for log in tmp_path.iterdir()] == [printed] * 2
+
+
+def test_labels_timing_and_keywords_about_files(capsys):
+    model, solver = disc(pyo.maximize), pyo.SolverFactory("custom_ipm", solver_io=None)
+    usual = {"keepfiles": True, "suffixes": ["dual"], "file_determinism": 20, "report_timing": True}
+    results = solver.solve(model, symbolic_solver_labels=True, load_solutions=False, **usual)
+    assert results.solution(0).variable["x"]["Value"] == pytest.approx(0.5, abs=1e-4)
+    assert results.problem.lower_bound == pytest.approx(0.5 + 1.75**0.5, abs=1e-4)
+    assert capsys.readouterr().out.count("seconds required") == 3
+    with pytest.raises(TypeError, match=r"'max_iter'.*options="):
+        solver.solve(model, max_iter=3)
+
+
+def test_an_exception_on_request():
+    with pytest.raises(PyomoException, match="No optimum was found: infeasible"):
+        solved(disc(pyo.minimize, radius=-1), raise_exception_on_nonoptimal_result=True)
+
+
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize])
+@pytest.mark.parametrize("kept", [("rc",), ("ipopt_zL_out", "ipopt_zU_out")])
+def test_a_warm_start_reads_back_the_multipliers(kept, sense, monkeypatch):
+    calls = []
+
+    def recorded(nlp, method, guess, **options):
+        calls.append((guess, custom_ipm.solve(nlp, method, guess=guess, **options)))
+        return calls[-1][1]
+
+    monkeypatch.setattr("custom_ipm.plugin.solve", recorded)
+    model = disc(sense)
+    for name in {"rc", "ipopt_zL_out", "ipopt_zU_out"} - {*kept}:
+        model.del_component(name)
+    solved(solved(model, warmstart=True), warmstart=True)
+    (cold, first), (warm, _) = calls
+    assert cold.row_multipliers is cold.bound_multipliers is None
+    for part in ("x", "row_multipliers", "bound_multipliers"):
+        assert getattr(warm, part) == pytest.approx(getattr(first, part))
 
 
 @pytest.mark.parametrize("first", ["opfmodels", "pyomo.environ"])
