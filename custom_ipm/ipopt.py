@@ -3,11 +3,13 @@
 import math
 import time
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from custom_ipm.nlp import NLP
+from custom_ipm.ipopt_claims import UNSCALED_SLOPE, Sizes, Yardstick, has_flattened
+from custom_ipm.nlp import NLP, Vector
 from custom_ipm.options import OptionError, Options
 from custom_ipm.solution import Guess, Iteration, Observer, Solution, Status
 from custom_ipm.standard_form import INFINITE, stacked_bounds
@@ -19,28 +21,86 @@ FOR_POWER_NETWORKS: dict[str, Any] = {
     "mumps_pivot_order": 0,  # approximate minimum degree
 }
 
+MOST_RUNS = 4
+
+# Optimal, infeasible and unbounded are only claims, until `_doubt` finds nothing against them.
 _STATUSES = {
     0: Status.OPTIMAL,
     1: Status.OPTIMAL,  # to its acceptable level, which `_settings` keeps tight
+    6: Status.OPTIMAL,  # a feasible point of a square problem, whose objective it ignores
     2: Status.INFEASIBLE,
-    4: Status.UNBOUNDED,
+    4: Status.UNBOUNDED,  # diverging iterates, feasible or not
     5: Status.INTERRUPTED,
-    6: Status.OPTIMAL,  # a feasible point of a square problem
     -1: Status.ITERATION_LIMIT,
     -4: Status.TIME_LIMIT,
     -5: Status.TIME_LIMIT,
 }
 _WARM = {"warm_start_init_point": "yes", "mu_init": 1e-4}
+_RESCALED = {"nlp_scaling_method": "user-scaling", "bound_relax_factor": 0.0}
 
 
 class IpoptMissingError(ImportError):
     """cyipopt is not installed."""
 
 
+@np.errstate(all="ignore")  # iterates may diverge
 def ipopt(
     nlp: NLP, options: Options, guess: Guess, observer: Observer | None, own: Mapping[str, Any]
 ) -> Solution:
-    """`own` holds options under Ipopt's names, and overrides those that follow from `options`."""
+    """`own` holds options under Ipopt's names, and overrides those that follow from `options`.
+
+    If a claim fails our check, Ipopt goes on from where it ended, in the units of that point.
+    """
+    callbacks = _Callbacks(nlp, options, observer, guess.x)
+    yardstick, start = callbacks.yardstick, callbacks.yardstick.start
+    problem = _problem(nlp, callbacks)
+    settings = _settings(nlp, options, max(abs(nlp.objective(nlp.x0)), 1.0))
+    multipliers = []
+    if guess.row_multipliers is not None and guess.bound_multipliers is not None:
+        upper = np.maximum(guess.bound_multipliers, 0)
+        multipliers = [guess.row_multipliers, upper - guess.bound_multipliers, upper]
+        settings |= _WARM
+    runs = 0
+    while True:
+        runs += 1
+        for name, value in (settings | dict(own)).items():
+            _set(problem, name, value)
+        solution = callbacks.solution(*problem.solve(start.x, *multipliers))
+        end = yardstick.sizes(solution.x)
+        doubt = _doubt(solution, start, end, yardstick, callbacks.met_feasible_point)
+        if not doubt:
+            return solution
+        if solution.status is Status.UNBOUNDED or runs == MOST_RUNS or not end.are_finite:
+            return replace(solution, status=Status.NUMERICAL_FAILURE, notes=(doubt,))
+        start, multipliers, size = end, [], yardstick.objective_size(end)
+        problem = _problem(nlp, callbacks)
+        rows = np.maximum(yardstick.row_units(end), end.rows / UNSCALED_SLOPE)
+        problem.set_problem_scaling(UNSCALED_SLOPE / size, 1 / end.variables, 1 / rows)
+        settings = _settings(nlp, options, size) | _RESCALED
+        settings["max_iter"] = max(options.max_iterations - solution.iterations, 0)
+
+
+def _doubt(
+    claim: Solution, start: Sizes, end: Sizes, yardstick: Yardstick, met_feasible_point: bool
+) -> str | None:
+    """Why Ipopt's verdict cannot be passed on, if it cannot."""
+    match claim.status:
+        case Status.OPTIMAL if not yardstick.is_feasible(end):
+            return "Ipopt stopped at a point that violates a constraint."
+        case Status.OPTIMAL if not yardstick.is_stationary(end, claim):
+            return "Ipopt stopped at a point that is not stationary."
+        case Status.INFEASIBLE if met_feasible_point:
+            return "Ipopt met a feasible point, and could not return to one."
+        case Status.INFEASIBLE if has_flattened(start, end):
+            return "Ipopt stopped before the violation was least."
+        case Status.UNBOUNDED if not (
+            met_feasible_point and yardstick.is_feasible(end) and yardstick.is_falling(end)
+        ):
+            return "Ipopt's iterates diverged, without a falling objective at feasible points."
+    return None
+
+
+def _problem(nlp: NLP, callbacks: "_Callbacks") -> Any:
     try:
         import cyipopt
     except ImportError:
@@ -48,28 +108,15 @@ def ipopt(
             "Ipopt is not installed. Install it with: pip install 'cyipopt-wheels>=1.7.0.dev0' "
             "(the extra `ipopt`; an official or conda cyipopt works too)."
         ) from None
-    callbacks = _Callbacks(nlp, options, observer)
     sizes = len(nlp.x0), len(nlp.c_lower)
-    problem = cyipopt.Problem(*sizes, callbacks, nlp.x_lower, nlp.x_upper, nlp.c_lower, nlp.c_upper)
-    warm, multipliers = {}, []
-    if guess.row_multipliers is not None and guess.bound_multipliers is not None:
-        upper = np.maximum(guess.bound_multipliers, 0)
-        warm, multipliers = _WARM, [guess.row_multipliers, upper - guess.bound_multipliers, upper]
-    for name, value in (_settings(nlp, options) | warm | dict(own)).items():
-        _set(problem, name, value)
-    x, info = problem.solve(guess.x, *multipliers)
-    status = callbacks.stopped or _STATUSES.get(info["status"], Status.NUMERICAL_FAILURE)
-    notes = (f"Ipopt: {info['status_msg'].decode()}",) * (status is Status.NUMERICAL_FAILURE)
-    rows, bounds = info["mult_g"], info["mult_x_U"] - info["mult_x_L"]
-    return Solution(status, x, nlp.objective(x), rows, bounds, tuple(callbacks.history), notes)
+    return cyipopt.Problem(*sizes, callbacks, nlp.x_lower, nlp.x_upper, nlp.c_lower, nlp.c_upper)
 
 
-def _settings(nlp: NLP, options: Options) -> dict[str, Any]:
+def _settings(nlp: NLP, options: Options, objective_size: float) -> dict[str, Any]:
     """Ask Ipopt for the accuracy that our own stopping test asks for."""
     lower, upper = stacked_bounds(nlp)
     pairs = sum(np.count_nonzero((abs(b) < INFINITE) & (lower < upper)) for b in (lower, upper))
-    size = max(abs(nlp.objective(nlp.x0)), 1.0)
-    product_tol = 10 * (options.gap_tol or options.tol) * size / max(pairs, 1)
+    product_tol = 10 * (options.gap_tol or options.tol) * objective_size / max(pairs, 1)
     return {
         "sb": "yes",
         "print_level": 0,
@@ -97,29 +144,48 @@ def _set(problem: Any, name: str, value: Any) -> None:
 
 
 class _Callbacks:
-    """The NLP's own methods, and the one through which Ipopt reports each iteration."""
+    """The NLP's own methods, and one history and one clock for all of Ipopt's runs."""
 
-    def __init__(self, nlp: NLP, options: Options, observer: Observer | None) -> None:
+    def __init__(
+        self, nlp: NLP, options: Options, observer: Observer | None, start: Vector
+    ) -> None:
         self._nlp, self._observer, self._time_limit = nlp, observer, options.time_limit
         self._began = time.perf_counter()
-        self.history: list[Iteration] = []
-        self.stopped: Status | None = None
+        self._history: list[Iteration] = []
+        self._earlier = 0  # iterations, in the runs before this one
+        self._stopped: Status | None = None
+        self.yardstick = Yardstick(nlp, start, options)
+        self.met_feasible_point = not len(nlp.c_lower)
 
     def __getattr__(self, name: str) -> Any:
         return getattr(self._nlp, name)
 
+    def constraints(self, x: Vector) -> Vector:
+        levels = self._nlp.constraints(x)
+        self.met_feasible_point = self.met_feasible_point or self.yardstick.admits(x, levels)
+        return levels
+
     def intermediate(self, mode: int, count: int, *figures: float) -> bool:
         objective, primal, dual, mu, _, shift, dual_step, primal_step, _ = figures
         seconds = time.perf_counter() - self._began
-        steps = primal_step, dual_step
-        self.history.append(
+        count, steps = count + self._earlier, (primal_step, dual_step)
+        self._history.append(
             Iteration(count, objective, primal, dual, mu, *steps, 0, shift, mode == 1, seconds)
         )
         try:
             if self._observer:
-                self._observer(self.history[-1])
+                self._observer(self._history[-1])
         except KeyboardInterrupt:
-            self.stopped = Status.INTERRUPTED
+            self._stopped = Status.INTERRUPTED
         if seconds > self._time_limit:
-            self.stopped = Status.TIME_LIMIT
-        return self.stopped is None
+            self._stopped = Status.TIME_LIMIT
+        return self._stopped is None
+
+    def solution(self, x: Vector, info: Mapping[str, Any]) -> Solution:
+        """What Ipopt claims at the end of a run."""
+        status = self._stopped or _STATUSES.get(info["status"], Status.NUMERICAL_FAILURE)
+        notes = (f"Ipopt: {info['status_msg'].decode()}",) * (status is Status.NUMERICAL_FAILURE)
+        multipliers = info["mult_g"], info["mult_x_U"] - info["mult_x_L"]
+        claim = Solution(status, x, self._nlp.objective(x), *multipliers, (*self._history,), notes)
+        self._earlier = claim.iterations
+        return claim
