@@ -138,6 +138,7 @@ def general(names: Any, solvers: Any, starts: int | None, failures: bool, **how:
 @click.option("--output", metavar="FOLDER", help="Write tables (.md, .csv, .tex) and plots here.")
 def report(file: str, output: str | None) -> None:
     """Summarise saved records."""
+    from benchmarks.general.tables import are_general
     from benchmarks.records import load
     from benchmarks.report import write_report
     from parsers import InputError
@@ -145,7 +146,7 @@ def report(file: str, output: str | None) -> None:
     records = load(file)
     if records.empty:
         raise InputError("It holds no records.", file=file)
-    (_finish_general if (records["formulation"] == "general").all() else _finish)(records)
+    (_finish_general if are_general(records) else _finish)(records)
     for path in write_report(records, Path(output)) if output else ():
         click.echo(f"Wrote {path}")
 

@@ -4,6 +4,7 @@ from enum import StrEnum
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 
 from benchmarks.general.neighbourhood import Neighbourhood
 from benchmarks.general.problem import NoOptimum, Problem
@@ -28,7 +29,7 @@ def judged(problem: Problem, nlp: PyomoNLP, status: Status, x: Vector) -> dict[s
     record = {"objective": nlp.sense * around.objective, "violation": around.violation(x)}
     truth, reason = problem.truth, None
     if status is Status.OPTIMAL:
-        reason = _objection(problem, nlp.sense, around)
+        reason = _objection(problem, nlp, around)
         verdict = Verdict.FALSE_OPTIMAL if reason else Verdict.SOLVED
     elif status is Status.UNBOUNDED:
         verdict = Verdict.SOLVED if truth is NoOptimum.UNBOUNDED else Verdict.FALSE_UNBOUNDED
@@ -43,15 +44,17 @@ def judged(problem: Problem, nlp: PyomoNLP, status: Status, x: Vector) -> dict[s
     return record | findings | ({"message": reason} if reason else {})
 
 
-def _objection(problem: Problem, sense: float, around: Neighbourhood) -> str | None:
+def _objection(problem: Problem, nlp: PyomoNLP, around: Neighbourhood) -> str | None:
     """Why the point is no local optimum, if that can be shown."""
     if isinstance(problem.truth, NoOptimum):
         return f"The problem is {problem.truth}."
     if not np.isfinite(around.objective):
         return "The objective is not finite."
+    if not _is_as_stated(nlp, around):
+        return "The exported functions differ from Pyomo's own values."
     if not around.violation(around.x) <= FEASIBLE:
         return "The point is infeasible."
-    if _reaches(sense * problem.truth, around):  # this needs no constraint qualification
+    if _reaches(nlp.sense * problem.truth, around):  # this needs no constraint qualification
         return None
     if problem.unimodal:
         return "The only optimum is better."
@@ -60,6 +63,17 @@ def _objection(problem: Problem, sense: float, around: Neighbourhood) -> str | N
     if around.searched_gain() > AGREES * around.objective_size:
         return "A feasible point nearby is better."
     return None
+
+
+def _is_as_stated(nlp: PyomoNLP, around: Neighbourhood) -> bool:
+    """Whether Pyomo's own arithmetic gives the objective and the slacks that the judge uses."""
+    for variable, value in zip(nlp.variables, around.x.tolist(), strict=True):
+        variable.set_value(value, skip_validation=True)
+    (objective,) = nlp.variables[0].model().component_data_objects(pyo.Objective)
+    stated = [(row.lslack(), row.uslack()) for row in nlp.rows]
+    sign = -1 if objective.sense == pyo.maximize else 1
+    error = abs(sign * pyo.value(objective) - around.objective) / around.objective_size
+    return error <= AGREES and around.has_slacks(np.transpose(stated), FEASIBLE)
 
 
 def _reaches(minimum: float, around: Neighbourhood) -> bool:

@@ -36,6 +36,11 @@ class Neighbourhood:
         outside = np.maximum(self._nlp.x_lower - x, x - self._nlp.x_upper) / self._sizes
         return float(np.append(-self._slacks(x), outside).max(initial=0))
 
+    def has_slacks(self, slacks: Vector, tolerance: float) -> bool:
+        """`slacks` are those of the rows' lower sides, above those of their upper sides."""
+        relative = (slacks / self._row_sizes).ravel()[self._is_side]
+        return np.allclose(relative, self._slacks(self.x), atol=tolerance)
+
     def first_order_gain(self) -> float:
         """The most that the linearised problem gains. It is zero just where multipliers exist."""
         rows = diags_array(1 / self._row_sizes) @ self._jacobian @ diags_array(self._sizes)

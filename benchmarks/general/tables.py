@@ -1,8 +1,14 @@
 """Tables of the verdicts on general problems."""
 
+from collections.abc import Iterable
+
 import pandas as pd
 
 from benchmarks.general.judge import Verdict
+
+
+def are_general(records: pd.DataFrame) -> bool:
+    return bool((records["formulation"] == "general").all())
 
 
 def verdicts(records: pd.DataFrame) -> pd.Series:
@@ -26,9 +32,9 @@ def tally(records: pd.DataFrame) -> pd.DataFrame:
     return counts.groupby(records["solver"], sort=False).sum().reset_index()
 
 
-def listed(records: pd.DataFrame, kinds: list[Verdict]) -> pd.DataFrame:
+def listed(records: pd.DataFrame, kinds: Iterable[Verdict] = Verdict) -> pd.DataFrame:
     """The runs with one of these verdicts."""
     shown = records.assign(verdict=verdicts(records), message=records["message"].fillna(""))
     columns = ["solver", "case", "variant", "verdict", "status", "message"]
     columns += ["objective", "reference", "violation", "iterations"]
-    return shown.loc[shown["verdict"].isin(kinds), columns].sort_values("solver", kind="stable")
+    return shown.loc[shown["verdict"].isin([*kinds]), columns].sort_values("solver", kind="stable")
