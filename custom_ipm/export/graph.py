@@ -8,6 +8,7 @@ any size has only a handful of operations, each applied to a long array.
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from graphlib import CycleError
 from typing import Any
 
 import numpy as np
@@ -75,6 +76,8 @@ class Graph:
             np.subtract.at(waiting, served, 1)
             last = np.sort(served[waiting[served] == 0])
             ready = last[np.diff(last, prepend=-1) > 0]
+        if waiting.any():
+            raise CycleError
 
     def _users(self, is_atom: Flags) -> Pattern:
         """For each atom, the atoms that have it in an argument."""

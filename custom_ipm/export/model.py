@@ -28,6 +28,7 @@ class PyomoNLP:
     """
 
     @collector_paused()
+    @refusals.cycles_refused()
     def __init__(self, model: Any, *, feasibility: bool = False) -> None:
         self._model, self._feasibility = model, feasibility
         objective, self.rows, relations = self._statement()

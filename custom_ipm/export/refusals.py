@@ -1,6 +1,8 @@
 """What cannot be exported, refused by name rather than relaxed or ignored."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from graphlib import CycleError
 from operator import attrgetter
 from typing import Any
 
@@ -123,6 +125,16 @@ def check_sides(rows: Sequence[Any], lower: Vector, upper: Vector) -> None:
             f"No number lies between the bounds of '{rows[i].name}', which are {lower[i]} and "
             f"{upper[i]}. Give it finite ones."
         )
+
+
+@contextmanager
+def cycles_refused() -> Iterator[None]:
+    try:
+        yield
+    except CycleError:
+        raise UnsupportedModelError(
+            "An Expression is defined in terms of itself. To extend an Expression e, use e.expr."
+        ) from None
 
 
 def not_smooth(node: Any, outputs: Outputs) -> UnsupportedModelError:

@@ -105,6 +105,16 @@ def test_a_refusal_finds_its_row_beyond_a_shared_recurrence():
         PyomoNLP(model)
 
 
+@pytest.mark.parametrize("function", [pyo.sin, lambda e: 2 * e])
+def test_an_expression_that_contains_itself_is_refused(function):
+    model = blank(0)
+    model.loop = pyo.Expression(expr=model.x)
+    model.loop.set_value(function(model.loop) + model.y)
+    model.objective = pyo.Objective(expr=model.loop)
+    with pytest.raises(UnsupportedModelError, match="in terms of itself"):
+        PyomoNLP(model)
+
+
 def random_graph(seed, s):
     """Each node is made of earlier ones. Long sums grow from each other, as Pyomo's do."""
     random = np.random.default_rng(seed)
