@@ -3,12 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pyomo.core.expr import (
-    EqualityExpression,
-    InequalityExpression,
-    RangedExpression,
-    native_types,
-)
+from pyomo.core.expr import EqualityExpression, RangedExpression, native_types
 from pyomo.core.kernel.block import IBlock
 
 
@@ -44,10 +39,9 @@ def relations(model: Any, rows: list[Any]) -> list[Any]:
 
 def _sides(relation: Any) -> tuple[Any, Any, Any, Any]:
     """As in Pyomo's `to_bounded_expression`, which would copy a long sum to subtract from it."""
-    if not isinstance(relation, EqualityExpression | InequalityExpression):
-        lower, body, upper = relation.args
-        return lower, body, 0, upper
-    left, right = relation.args
+    if len(operands := relation.args) == 3:
+        return operands[0], operands[1], 0, operands[2]
+    left, right = operands
     is_equality = isinstance(relation, EqualityExpression)
     if type(right) in native_types or not right.is_potentially_variable():
         return right if is_equality else None, left, 0, right

@@ -5,6 +5,7 @@ Pyomo's own `value` and `is_fixed` visit a shared subexpression once for every p
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -36,25 +37,26 @@ class FixedValues:
         self._named: list[tuple[Any, Any]] = []
 
     def is_fixed(self, node: Any) -> bool:
-        return self._evaluate(node) is not _FREE
+        return self._evaluate([node])[0] is not _FREE
 
     def value(self, node: Any) -> Any:
-        value = self._evaluate(node)
+        [value] = self._evaluate([node])
         if type(value) is _Unknown:
             raise UnsupportedModelError(value.reason)
         return value
 
     def numbers(self, nodes: Sequence[Any], absent: float = np.nan) -> Vector:
-        values = (
-            node if type(node) in (float, int) else absent if node is None else self._number(node)
-            for node in nodes
-        )
-        return np.fromiter(values, float, len(nodes))
+        values = self._evaluate([absent if node is None else node for node in nodes])
+        try:
+            return np.array(values, dtype=float)
+        except (TypeError, ValueError):
+            node = next(n for n, v in zip(nodes, values, strict=True) if not isinstance(v, Real))
+            self.value(node)  # which knows the reason, if there is one
+            raise UnsupportedModelError(_unset(node).reason) from None
 
     def undefined_calls(self, nodes: Sequence[Any]) -> list[str]:
         """Those such as log(-1), within these nodes and all that were evaluated before."""
-        for node in nodes:
-            self._evaluate(node)
+        self._evaluate(nodes)
         return self._undefined
 
     def is_current(self) -> bool:
@@ -63,17 +65,10 @@ class FixedValues:
             named.arg(0) is body for named, body in self._named
         )
 
-    def _number(self, node: Any) -> float:
-        value = self.value(node)
-        try:
-            return float(value)
-        except (TypeError, ValueError):
-            raise UnsupportedModelError(_unset(node).reason) from None
-
-    def _evaluate(self, root: Any) -> Any:
+    def _evaluate(self, roots: Sequence[Any]) -> list[Any]:
         """Depth first, on a stack of its own, so that depth is no limit."""
         known, stack = self._known, []
-        node, operands = None, iter((root,))
+        node, operands = None, iter(roots)
         values: list[Any] = []
         while True:
             for operand in operands:
@@ -91,7 +86,7 @@ class FixedValues:
                     self._leaves.append(operand)
             else:
                 if node is None:
-                    return values[0]
+                    return values
                 value = known[id(node)] = self._apply(node, values)
                 node, operands, values = stack.pop()
                 values.append(value)

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from custom_ipm.nlp import Indices
 
-_GROWTH = 8  # from one run to the next; the larger, the fewer runs to search
+_GROWTH = 2  # each run is more than this many times as long as the next
 
 
 class Numbering:

@@ -79,7 +79,9 @@ class _Terms:
             np.concatenate([part.weights for part in parts]),
         )
 
-    def __getitem__(self, which: Mask | Indices) -> _Terms:
+    def __getitem__(self, which: Mask) -> _Terms:
+        if which.all():  # copying objects is slow, as it touches each of them
+            return self
         return _Terms(self.nodes[which], self.forms[which], self.weights[which])
 
     def operands(self) -> Nodes:
@@ -102,9 +104,11 @@ class _Walker:
         self._atoms: dict[Operation, list[tuple[Indices, Indices]]] = defaultdict(list)
 
     def new_forms(self, nodes: Nodes) -> _Terms:
-        forms = self._form_count + np.arange(len(nodes))
-        self._form_count += len(nodes)
-        return _Terms(nodes, forms, np.ones(len(nodes)))
+        return _Terms(nodes, self._next_forms(len(nodes)), np.ones(len(nodes)))
+
+    def _next_forms(self, size: int) -> Indices:
+        self._form_count += size
+        return np.arange(self._form_count - size, self._form_count)
 
     def expand(self, terms: _Terms) -> Iterator[_Terms]:
         """Apply each node's rule, and yield the terms one level down."""
@@ -165,19 +169,20 @@ class _Walker:
         yield self._scaled(terms, np.where(holds, then, otherwise), np.ones(len(holds)))
 
     def _named_expression(self, terms: _Terms) -> Iterator[_Terms]:
-        _, named = self._own_forms(terms)
-        definitions = _nodes(arguments(named.nodes))
-        self._named += named.nodes.tolist()
-        self._definitions += definitions.tolist()
-        yield _Terms(definitions, named.forms, named.weights)
+        new, forms = self._own_forms(terms)
+        named = terms.nodes[new].tolist()
+        definitions = list(arguments(named))
+        self._named += named
+        self._definitions += definitions
+        yield _Terms(_nodes(definitions), forms, np.ones(len(forms)))
 
     def _sum(self, terms: _Terms) -> Iterator[_Terms]:
-        _, terms = self._own_forms(terms)
+        new, forms = self._own_forms(terms)
         operands = self._sums.operands
-        addends = [node.args if node._nargs <= SHORT else operands(node) for node in terms.nodes]
+        addends = [n.args if n._nargs <= SHORT else operands(n) for n in terms.nodes[new]]
         lengths = np.fromiter(map(len, addends), np.intp, len(addends))
         nodes = _nodes(chain.from_iterable(addends))
-        yield _Terms(nodes, terms.forms.repeat(lengths), np.ones(len(nodes)))
+        yield _Terms(nodes, forms.repeat(lengths), np.ones(len(nodes)))
 
     def _negation(self, terms: _Terms) -> Iterator[_Terms]:
         yield self._scaled(terms, terms.operands()[0], np.full(len(terms.nodes), -1.0))
@@ -229,23 +234,21 @@ class _Walker:
         """Make atoms of the chosen terms, with a new form for each operand."""
         if which.any():
             symbols, new = self._intern(terms[which])
-            inner = self.new_forms(operands[:, which][:, new].ravel())
+            inner = self.new_forms(operands.take(np.flatnonzero(which)[new], axis=1).ravel())
             self._atoms[operation].append((symbols, inner.forms.reshape(operation.arity, -1)))
             yield inner
 
     def _scaled(self, terms: _Terms, operands: Nodes, factors: Vector) -> _Terms:
         """Expand terms whose nodes are factors[i] × operands[i]."""
-        new, terms = self._own_forms(terms)
-        return _Terms(operands[new], terms.forms, factors[new])
+        new, forms = self._own_forms(terms)
+        return _Terms(operands[new], forms, factors[new])
 
-    def _own_forms(self, terms: _Terms) -> tuple[Indices, _Terms]:
-        """Add terms as symbols that stand for forms. Returns the new ones, each in its form."""
+    def _own_forms(self, terms: _Terms) -> tuple[Indices, Indices]:
+        """Add terms as symbols that stand for forms. Returns the new terms, and their forms."""
         symbols, new = self._intern(terms)
-        bodies = self.new_forms(terms.nodes[new])
-        self._linear.append(
-            LinearNodes(symbols, bodies.forms, terms.forms[new], terms.weights[new])
-        )
-        return new, bodies
+        forms = self._next_forms(len(new))
+        self._linear.append(LinearNodes(symbols, forms, terms.forms[new], terms.weights[new]))
+        return new, forms
 
     def _intern(self, terms: _Terms) -> tuple[Indices, Indices]:
         """Add terms as symbols. Returns the symbols never seen before, and a term for each."""

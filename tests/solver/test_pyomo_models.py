@@ -265,6 +265,13 @@ def test_a_row_without_a_meaning_is_named(relation, words):
     refused(model, words)
 
 
+def test_a_parameter_that_is_no_number_is_named():
+    model = nearest()
+    model.word = pyo.Param(initialize="two", mutable=True, within=pyo.Any)
+    model.row = pyo.Constraint(expr=model.word * model.x <= 1)
+    refused(model, "'word' has no numeric value")
+
+
 def test_the_branch_not_taken_needs_no_value():
     model = nearest()
     guarded = pyo.Expr_if(model.fixed >= 1, pyo.log(model.fixed), -2)
