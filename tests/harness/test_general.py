@@ -56,7 +56,7 @@ def test_the_judge_refuses_a_large_problem_solved_halfway():
 @pytest.mark.parametrize("function", ["objective", "constraints"])
 def test_the_judge_does_not_trust_the_exporter(function, monkeypatch):
     right = getattr(PyomoNLP, function)
-    monkeypatch.setattr(PyomoNLP, function, lambda nlp, x: right(nlp, x) + 0.5)
+    monkeypatch.setattr(PyomoNLP, function, lambda nlp, x: right(nlp, x) - 0.5)
     record = GeneralRun("hs12").execute(60)
     assert (record["status"], record["verdict"]) == ("optimal", "false optimal")
 
