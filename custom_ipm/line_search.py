@@ -8,6 +8,8 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
 from custom_ipm.newton import Direction, Newton
 from custom_ipm.point import Point, inner
 from custom_ipm.step import Step
@@ -42,10 +44,23 @@ class FilterLineSearch:
             if descends and theta <= self._nearly_feasible:
                 if new_phi <= phi + ARMIJO * length * slope:
                     return step
-            elif new_theta <= (1 - MARGIN) * theta or new_phi <= phi - ARMIJO * theta:
+            elif new_theta < (1 - MARGIN) * theta or new_phi <= phi - ARMIJO * theta:
                 self._filter.append(((1 - MARGIN) * theta, phi - ARMIJO * theta))
                 return step
         return None
+
+
+def leads_away(start: Point, step: Step) -> bool:
+    """Whether φ rises by more than the multipliers say that feasibility costs.
+
+    Newton's own direction never does that, to first order. A corrected one can, and the filter
+    would let it for any gain in θ, however slight.
+    """
+    d = step.direction
+    price = inner(np.abs(start.y + d.y), np.abs(start.values.g))
+    price += inner(np.abs(start.z + d.z), np.abs(start.slack_residual))
+    phi = start.barrier_objective(d.mu)
+    return step.point.barrier_objective(d.mu) - phi > price + ROUNDING * abs(phi)
 
 
 def _trials(newton: Newton, direction: Direction, halvings: int) -> Iterator[tuple[float, Step]]:

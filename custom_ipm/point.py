@@ -60,6 +60,15 @@ class Point:
             np.minimum(self.values.h, 0) / self.form.inequalities.weight,
         )
 
+    @cached_property
+    def strict_violation(self) -> float:
+        """The same, but a row whose numbers are all tiny is measured against their size."""
+        return max(self.violation, self.scaled_violation)
+
+    @property
+    def scaled_violation(self) -> float:
+        return max_norm(self.values.g, np.minimum(self.values.h, 0))
+
     @property
     def total_violation(self) -> float:
         return float(np.abs(self.values.g).sum() - np.minimum(self.values.h, 0).sum())

@@ -1,15 +1,18 @@
 """The methods with the safeguards that large nonconvex problems need."""
 
+import math
 from collections import deque
+from dataclasses import replace
 
 import numpy as np
 
 from custom_ipm.kkt import StalledError
-from custom_ipm.line_search import FilterLineSearch
+from custom_ipm.line_search import FilterLineSearch, leads_away
 from custom_ipm.newton import Direction, Newton
 from custom_ipm.options import Options
-from custom_ipm.point import Point, max_norm
+from custom_ipm.point import Point, inner, max_norm
 from custom_ipm.presets.base import Preset
+from custom_ipm.presets.scales import rescaled
 from custom_ipm.step import Step
 
 STALL_WINDOW, STALL_DISTANCE = 5, 0.05  # so many steps that add up to so little are a stall
@@ -19,6 +22,8 @@ LEAST_DAMPING = 1e-5
 SETTLING_WINDOW, LANDING_STEPS, LANDING_DAMPING = 10, 20, 1e4
 PATIENT_STEPS = 100  # after these, ever larger gains count as trifles
 SETTLED_DUAL = 3e3  # times the tolerance
+FINEST_GAP = 1e-5  # times the gap that would do for an objective of size one
+RESCALING_PERIOD = 10  # steps
 
 
 class Robust(Preset):
@@ -27,14 +32,20 @@ class Robust(Preset):
         self._search = FilterLineSearch(start)
         self._recent_steps = deque([1.0] * STALL_WINDOW, maxlen=STALL_WINDOW)
         self._damping = 0.0
+        self._last_change = math.inf  # in the objective
         self._idle_steps = 0  # in a row, that left the objective as it was
         self._recent_objectives: deque[float] = deque(maxlen=SETTLING_WINDOW + 1)
         self._steps_taken = 0
         self._landing = 0  # steps left in which a settled objective is to become feasible
 
     def dual_infeasibility(self, point: Point) -> float:
-        count = max(len(point.y) + len(point.z), 1)
-        mean_multiplier = float(np.abs(point.y).sum() + point.z.sum()) / count
+        form, count = point.form, max(len(point.y) + len(point.z), 1)
+        # Shrinking a row inflates its multiplier, and that must not loosen the test.
+        total = sum(
+            inner(np.abs(multipliers), np.minimum(np.abs(rows.weight), 1))
+            for multipliers, rows in ((point.y, form.equalities), (point.z, form.inequalities))
+        )
+        mean_multiplier = total / count
         size = max(1, max_norm(point.slopes.f), mean_multiplier / 100)
         return max_norm(point.dual_residual) / size
 
@@ -44,17 +55,18 @@ class Robust(Preset):
             SETTLED_DUAL if self._landing else 100 if self._idle_steps >= 3 else 1
         )
         return (
-            point.violation <= self.options.tol
-            and point.gap <= self._negligible(point)
+            point.strict_violation <= self.options.tol
+            and point.gap <= self._gap_goal(point)
             and self.dual_infeasibility(point) <= dual_tol
+            and (self._landing > 0 or not self._promises_gain(point))
         )
 
     def linearise(self, point: Point) -> Newton:
         options = self.options
-        if sum(self._recent_steps) < STALL_DISTANCE and point.violation > options.tol:
+        if sum(self._recent_steps) < STALL_DISTANCE and point.strict_violation > options.tol:
             raise StalledError
         self.kkt.factorise(point, convexify=True, least_shift=self._damping)
-        mu_min = 0.1 * self._negligible(point) / max(len(point.s), 1)
+        mu_min = 0.1 * self._gap_goal(point) / max(len(point.s), 1)
         if self.kkt.shift > max(self._damping, 1e-3):
             # A convexified step stops short of the optimum, so its gap says little.
             mu_min = max(mu_min, CONVEXIFIED_SIGMA * point.mean_gap)
@@ -66,12 +78,17 @@ class Robust(Preset):
         step = None
         if direction.corrections:  # a corrected direction need not descend, so do not insist on it
             step = self._search.search(newton, direction, halvings=2)
+            if step and leads_away(newton.point, step):
+                step = None
             direction = direction if step else newton.refined(newton.direction(direction.mu))
         step = step or self._search.search(newton, direction, halvings=40)
         if step is None:
             raise StalledError
+        self._last_change = abs(step.point.values.f - newton.point.values.f)
         self._recent_steps.append(step.primal_length)
         (self._land if self._has_settled(step.point) else self._adapt_damping)(newton.point, step)
+        if self._steps_taken % RESCALING_PERIOD == 0 or self.converged(step.point):
+            step = self._rescaled(step)
         return step
 
     def remarks(self, end: Point) -> list[str]:
@@ -81,6 +98,21 @@ class Robust(Preset):
             "The solve ended when the objective had settled, with a dual residual of "
             f"{residual:.0e}. A far longer one, with the option stall_tol at 0, may gain more."
         ]
+
+    def _rescaled(self, step: Step) -> Step:
+        point = rescaled(step.point, self.options.objective_scale)
+        if point is step.point:
+            return step
+        self._search = FilterLineSearch(point)
+        self._recent_objectives.clear()
+        self._last_change, self._idle_steps, self._damping = math.inf, 0, 0.0
+        return replace(step, point=point)
+
+    def _promises_gain(self, point: Point) -> bool:
+        """A slope that is slight beside the others still matters on a variable that can go far."""
+        goal = self._gap_goal(point)
+        gain = max_norm(point.dual_residual * np.maximum(np.abs(point.x), 1))
+        return self._last_change > goal and gain > 10 * goal
 
     def _has_settled(self, point: Point) -> bool:
         """Many slightly concave directions can each yield a trifle, one after the other."""
@@ -100,19 +132,32 @@ class Robust(Preset):
 
     def _land(self, old: Point, step: Step) -> None:
         """Shorten the steps until their curvature no longer costs feasibility."""
-        if step.point.violation > self.options.tol:
+        if step.point.strict_violation > self.options.tol:
             self._damping = min(max(3 * self.kkt.shift, LEAST_DAMPING), LANDING_DAMPING)
 
     def _negligible(self, point: Point) -> float:
         """A change in the objective that is within the tolerance. The gap bounds its error."""
-        return self.gap_tol * max(abs(point.values.f), point.form.objective_scale)
+        return self.gap_tol * _objective_size(point)
+
+    def _gap_goal(self, point: Point) -> float:
+        """A small objective gets its relative accuracy too, once it is clearly not zero."""
+        goal, f = self._negligible(point), abs(point.values.f)
+        if f > 10 * (point.gap + inner(np.abs(point.y), np.abs(point.values.g))):
+            return min(goal, max(self.gap_tol * f, FINEST_GAP * goal))
+        return goal
 
     def _adapt_damping(self, old: Point, step: Step) -> None:
         """Shorten steps that slide along a flat optimum, gaining nothing and losing feasibility."""
         new = step.point
         idle = abs(old.values.f - new.values.f) < self._negligible(old)
         self._idle_steps = self._idle_steps + 1 if idle else 0
-        if not idle or new.violation <= self.options.tol:
+        if not idle or new.strict_violation <= self.options.tol:
             self._damping /= 10
         elif new.violation > (1 - step.primal_length / 2) * old.violation:
             self._damping = min(max(10 * self.kkt.shift, LEAST_DAMPING), 1.0)
+
+
+def _objective_size(point: Point) -> float:
+    """What errors in the objective are relative to. A large constant in it does not count."""
+    varying = inner(np.abs(point.slopes.f), np.maximum(np.abs(point.x), 1))
+    return max(min(abs(point.values.f), 10 * varying), min(point.form.objective_scale, 1))
