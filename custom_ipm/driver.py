@@ -1,12 +1,12 @@
 """Runs the loop, and decides what to do when it stalls: restore feasibility, or change method."""
 
 import math
-from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from custom_ipm.directions import METHODS, DirectionRule
+from custom_ipm.divergence import falls_without_limit, has_diverged
 from custom_ipm.kkt import StalledError
 from custom_ipm.loop import steps
 from custom_ipm.nlp import NLP
@@ -14,17 +14,17 @@ from custom_ipm.options import Options
 from custom_ipm.point import Point
 from custom_ipm.presets.base import Preset
 from custom_ipm.presets.robust import Robust
+from custom_ipm.presets.scales import renewed_row_scales, rescaled
 from custom_ipm.presets.starting import interior_start
 from custom_ipm.presets.textbook import Textbook, textbook_start
 from custom_ipm.progress import BudgetSpentError, Progress
 from custom_ipm.restoration import ELASTIC_START, LeastViolation
 from custom_ipm.solution import Guess, Observer, Solution, Status
 
-DIVERGED = 1e20
 MOST_RESTARTS = 8
 RESTORED = 0.01  # the share of its violation at which restoration hands back
-SETTLED = 0.01  # a violation that varies by less than this share has reached its least
-SLIGHT = 1e4  # times the tolerance
+CLEAR = 10  # a violation of so many times the tolerance is clearly beyond it
+ROUNDING = 1e-10  # a scaled violation this small may be no more than rounding
 RESTORATION_PUSH, RESTART_PUSH = 1e-3, 1e-2  # small, so as not to undo the progress made
 
 
@@ -39,7 +39,7 @@ def interior_point(
         progress.notes.append("A function is undefined at the starting point. Start elsewhere.")
         return progress.solution(Status.NUMERICAL_FAILURE, start)
     if not len(start.x):
-        feasible = start.violation <= options.tol
+        feasible = start.strict_violation <= options.tol
         return progress.solution(Status.OPTIMAL if feasible else Status.INFEASIBLE, start)
     if not len(start.s):
         method = METHODS["pd"]  # with no complementarity to correct, all methods are Newton's
@@ -56,18 +56,19 @@ def interior_point(
 
 
 def _follow(preset: Preset, method: DirectionRule, progress: Progress) -> tuple[Status, Point]:
-    point = preset.start
+    """One run of the loop."""
+    point, tol = preset.start, preset.options.tol
     if not progress.history:
         progress.record(preset, None)
     try:
-        progress.check_budget()
-        for step in steps(preset, method):
+        for step in steps(preset, method, progress.check_budget):
             progress.record(preset, step)
-            point = step.point
-            if point.objective < -DIVERGED or np.abs(point.x).max() > DIVERGED:
-                return Status.UNBOUNDED, point
-            if not preset.converged(point):
-                progress.check_budget()
+            previous, point = point, step.point
+            if has_diverged(point):
+                feasible = progress.feasible
+                if feasible and falls_without_limit(previous, point, feasible, tol):
+                    return Status.UNBOUNDED, point
+                return Status.NUMERICAL_FAILURE, point
     except StalledError:
         return Status.NUMERICAL_FAILURE, point
     progress.notes += preset.remarks(point)
@@ -75,48 +76,66 @@ def _follow(preset: Preset, method: DirectionRule, progress: Progress) -> tuple[
 
 
 def _persist(
-    start: Point, method: DirectionRule, options: Options, progress: Progress
+    first: Point, method: DirectionRule, options: Options, progress: Progress
 ) -> tuple[Status, Point]:
+    """Run the loop again and again, each time from a point that is nearer to feasibility."""
+    start, near = first, replace(options, bound_push=RESTART_PUSH)
+    went_back = False
     for restarts in range(MOST_RESTARTS):
         status, point = _follow(Robust(start, options), method, progress)
         if status is not Status.NUMERICAL_FAILURE:
             return status, point
-        if point.violation > options.tol:
-            point, is_least = _restore(point, method, options, progress)
-            # A slight violation may belong to this corner only, so it gets a second chance.
-            if is_least and point.violation > options.tol * (10 if restarts else SLIGHT):
-                return Status.INFEASIBLE, point
+        is_lost, dead_end = has_diverged(point), None
+        if not is_lost:
+            point, is_lost = _restore(point, RESTORED, method, options, progress)
+            dead_end = point if is_lost else None
+        if is_lost and progress.feasible:
+            point = progress.feasible
+        elif is_lost:
+            # The objective may have led here, so feasibility alone is sought from the start.
+            if not went_back:
+                point, is_lost = _restore(first, 0.0, method, options, progress)
+                dead_end = point if is_lost else None
+            if dead_end:
+                return Status.INFEASIBLE, dead_end
+            went_back = True
         if restarts and method is not METHODS["pd"]:
             method = METHODS["pd"]
             progress.notes.append(
                 f"The method stalled twice, and pd took over at iteration {len(progress.history)}."
             )
-        near = replace(options, bound_push=RESTART_PUSH)
+        progress.check_budget()
         start = interior_start(point.form.nlp, Guess(point.form.full(point.x)), near)
+        progress.check_budget()
     return Status.NUMERICAL_FAILURE, progress.best or point
 
 
 def _restore(
-    stalled: Point, method: DirectionRule, options: Options, progress: Progress
+    stalled: Point, share: float, method: DirectionRule, options: Options, progress: Progress
 ) -> tuple[Point, bool]:
-    """Lessen the violation. Also returns whether no nearby point has less."""
-    form, point = stalled.form, stalled
+    """Lessen the violation to a share of itself. Also returns whether a clear one is the least."""
+    if stalled.strict_violation <= options.tol:
+        return stalled, False
+    progress.check_budget()
+    point = stalled = rescaled(stalled, options.objective_scale)
+    form = stalled.form
     elastic = LeastViolation(form.nlp, form.full(stalled.x), form.row_scales)
-    options = replace(options, objective_scale=1.0, mu0=ELASTIC_START, bound_push=RESTORATION_PUSH)
-    preset = Robust(interior_start(elastic, Guess(elastic.x0), options), options)
-    recent = deque([math.inf], maxlen=4)
+    own = replace(options, objective_scale=1.0, mu0=ELASTIC_START, bound_push=RESTORATION_PUSH)
+    preset = Robust(interior_start(elastic, Guess(elastic.x0), own), own)
     try:
-        for step in steps(preset, method):
+        for step in steps(preset, method, progress.check_budget):
             x = elastic.original(step.point.form.full(step.point.x))
             point = replace(stalled, x=x[form.free])
             progress.record(preset, step, point)
-            if point.total_violation < RESTORED * stalled.total_violation:
+            if (
+                point.total_violation < share * stalled.total_violation
+                or point.strict_violation <= options.tol
+                or has_diverged(point)
+            ):
                 return point, False
-            recent.append(point.total_violation)
-            settled = max(recent) - min(recent) < SETTLED * min(recent)
-            if settled and step.point.gap < SETTLED * step.point.values.f:
-                break
-            progress.check_budget()
     except StalledError:
         return point, False
-    return point, True
+    x = form.full(point.x)
+    if renewed_row_scales(form.nlp, x, form.row_scales) is not form.row_scales:
+        return _restore(point, share, method, options, progress)  # a shrunk row hides its slope
+    return point, point.strict_violation > CLEAR * options.tol and point.scaled_violation > ROUNDING

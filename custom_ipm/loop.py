@@ -1,16 +1,19 @@
 """The one loop that all four methods share, in both presets."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 from custom_ipm.directions import DirectionRule
 from custom_ipm.presets.base import Preset
 from custom_ipm.step import Step
 
 
-def steps(preset: Preset, method: DirectionRule) -> Iterator[Step]:
+def steps(
+    preset: Preset, method: DirectionRule, check_budget: Callable[[], None]
+) -> Iterator[Step]:
     """Ends at a KKT point. Raises `StalledError` where it can go no further."""
     point = preset.start
     while not preset.converged(point):
+        check_budget()
         newton = preset.linearise(point)
         direction = method(newton, preset.options)
         step = preset.step(newton, newton.refined(direction))

@@ -48,10 +48,16 @@ class Progress:
             self._observer(iteration)
 
     def check_budget(self) -> None:
+        """Called before each iteration, and before the setup of each run of them."""
         if len(self.history) > self._options.max_iterations:
             raise BudgetSpentError(Status.ITERATION_LIMIT)
         if time.perf_counter() - self._began > self._options.time_limit:
             raise BudgetSpentError(Status.TIME_LIMIT)
+
+    @property
+    def feasible(self) -> Point | None:
+        """The best point so far, if it meets the constraints."""
+        return self.best if self.best and self.best.strict_violation <= self._options.tol else None
 
     def solution(self, status: Status, point: Point) -> Solution:
         form = point.form
@@ -61,4 +67,4 @@ class Progress:
 
     def _rank(self, point: Point) -> tuple[float, float]:
         """Feasible points by their objective, then the others by their violation."""
-        return max(point.violation, self._options.tol), point.objective
+        return max(point.strict_violation, self._options.tol), point.objective

@@ -1,0 +1,126 @@
+"""What a status claims is true, whatever the start, the units and the clock."""
+
+import time
+from itertools import product
+
+import numpy as np
+import pytest
+from pyomo.environ import cosh, exp, log
+
+import custom_ipm
+from custom_ipm import PyomoNLP, Status
+from custom_ipm.kkt import KKTSystem
+from tests.solver.hock_schittkowski import POSITIVE, model_of, none
+from tests.support import METHODS
+
+
+def solve(*problem, method="mcc", **options):
+    return custom_ipm.solve(PyomoNLP(model_of(*problem)), method, **options)
+
+
+def assert_minimum(solution, minimum, rel=1e-5):
+    assert solution.status is Status.OPTIMAL
+    assert solution.objective == pytest.approx(minimum, rel=rel, abs=0)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize("count", [2, 3, 5])
+def test_no_method_runs_away_on_an_open_set(method, count):
+    """Numbers whose product is at least 1 have a mean of at least 1."""
+    for start in 10 ** np.random.default_rng(count).uniform(-0.5, 2, (4, count)):
+        problem = start, lambda *x: sum(x), lambda *x: [np.prod(x) >= 1], POSITIVE
+        assert_minimum(solve(*problem, method=method, max_iterations=100), count)
+
+
+STEEP = {
+    "exponential": ((40, 0), lambda a, b: exp(a) - a + (b - 3) ** 4, none, 1),
+    "cosh": ((30, -5), lambda a, b: cosh(a) + (b - 1) ** 2, none, 1),
+    "power": ((50, 9), lambda a, b: a**10 + (b - 2) ** 2, lambda a, b: [b <= 1], 1),
+    "row": ((30, 25), lambda a, b: 1 - a - b, lambda a, b: [exp(a) + exp(b) <= 2], 1),
+    "flat": ((0,), lambda a: (a / 1e7 - 1) ** 2 + 1, none, 1),
+    "one steep slope": ((1, 9), lambda a, b: 1e5 * a + (b - 3) ** 4 + 1, lambda a, b: [a >= 0], 1),
+    "small beside its slope": ((1, 1), lambda a, b: a + b**2, lambda a, b: [a >= 1e-3], 1e-3),
+}
+
+
+@pytest.mark.parametrize("unit", [1e-6, 1, 1e6])
+@pytest.mark.parametrize("name", STEEP)
+def test_accuracy_depends_on_neither_the_start_nor_the_unit(name, unit):
+    start, objective, constraints, minimum = STEEP[name]
+    assert_minimum(solve(start, lambda *x: unit * objective(*x), constraints), unit * minimum)
+
+
+def test_a_constant_in_the_objective_costs_no_accuracy():
+    solution = solve((5,), lambda a: 1e9 + a, lambda a: [a >= 2])
+    assert solution.x == pytest.approx([2], abs=1e-4)
+
+
+@pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e6])
+def test_the_unit_of_a_row_changes_no_verdict(unit):
+    def on_a_circle(side):
+        def rows(a, b):
+            return [unit * (a**2 + b**2) == unit * 2, unit * a >= unit * side]
+
+        return solve((3, 1), lambda a, b: a + b, rows)
+
+    assert_minimum(on_a_circle(-5), -2)
+    assert on_a_circle(1.5).status is Status.INFEASIBLE
+
+
+NOT_UNBOUNDED = {
+    "huge values": (((1,), lambda a: -1e25 * a, lambda a: [a**2 <= 4]), Status.OPTIMAL),
+    "a deep minimum": (((1,), lambda a: -exp(a), none, (0, 60)), Status.OPTIMAL),
+    "no feasible point": (((2, 1), lambda a, b: -(a**3), lambda a, b: [b**2 == -1]), "infeasible"),
+    "a gap that rounding hides": (
+        ((1, 1), lambda a, b: -a - b, lambda a, b: [a - b >= 1, a - b <= -1]),
+        Status.INFEASIBLE,
+    ),
+}
+
+
+@pytest.mark.parametrize(("method", "name"), list(product(METHODS, NOT_UNBOUNDED)))
+def test_a_plunging_objective_alone_is_not_unbounded(method, name):
+    problem, status = NOT_UNBOUNDED[name]
+    assert solve(*problem, method=method).status == status
+
+
+def test_a_fading_slope_is_no_optimum():
+    solution = solve((2,), lambda a: -log(a), none, (1, None), max_iterations=80)
+    assert solution.status in (Status.UNBOUNDED, Status.ITERATION_LIMIT)
+
+
+DISCS = (0, 2), lambda a, b: b, lambda a, b: [a**2 + b**2 <= 1, (a - 3) ** 2 + b**2 <= 1]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_infeasible_comes_with_the_least_violation(method):
+    solution = solve(*DISCS, method=method)
+    assert solution.status is Status.INFEASIBLE
+    assert solution.x == pytest.approx([1.5, 0], abs=1e-5)
+
+
+def test_a_restoration_that_is_cut_short_proves_nothing():
+    for limit in range(solve(*DISCS).iterations):
+        assert solve(*DISCS, max_iterations=limit).status is Status.ITERATION_LIMIT
+
+
+def test_no_work_begins_after_the_time_limit(monkeypatch):
+    """Each ordering and each factorisation takes a second, and nothing else takes any time."""
+    now = 0
+
+    def slow(work):
+        def timed(*arguments, **keywords):
+            nonlocal now
+            now += 1
+            return work(*arguments, **keywords)
+
+        return timed
+
+    monkeypatch.setattr(time, "perf_counter", lambda: now)
+    for name in ("__init__", "factorise"):
+        monkeypatch.setattr(KKTSystem, name, slow(getattr(KKTSystem, name)))
+    assert any(row.restoration for row in solve(*DISCS).history)
+    for seconds in range(1, now):
+        now = 0
+        assert solve(*DISCS, time_limit=seconds - 0.5).status is Status.TIME_LIMIT
+        assert now == seconds
