@@ -44,7 +44,7 @@ def test_a_reader_that_leaves_costs_nothing(words, files, unread, tmp_path):
 def test_the_result_still_decides_the_exit_status(unread, tmp_path):
     words = "flow example --json --max-iterations 1 --output a.json"
     ended = run(words, tmp_path, stdout=subprocess.PIPE, stderr=unread)
-    assert (ended.returncode, json.loads(ended.stdout)["status"]) == (1, "iteration_limit")
+    assert (ended.returncode, json.loads(ended.stdout)["status"]) == (1, "not_converged")
     assert (tmp_path / "a.json").exists()
     assert run("check missing.m", tmp_path, stderr=unread).returncode == 2
 
