@@ -1,6 +1,7 @@
 """Everything that can be asked of a solve. One schema serves Python, flags and study files."""
 
 from collections.abc import Mapping
+from enum import StrEnum, auto
 from typing import Annotated, Any, Literal, Self
 
 from pydantic import (
@@ -73,128 +74,149 @@ ByControl = dict[Annotated[str, AfterValidator(_control_kind)], NonNegative]
 EditedTable = Literal["buses", "generators", "branches", "loads", "shunts"]
 
 
-def _setting(default: Any, description: str, example: Any = None) -> Any:
-    return Field(
-        default, description=description, examples=[default if example is None else example]
-    )
+class Role(StrEnum):
+    """What a setting acts on. That decides which settings a part of a study inherits."""
+
+    PROBLEM = auto()  # a parameter of the objective
+    NETWORK = auto()  # a change to the network, which is made once
+    CONFINEMENT = auto()  # a further change, which follows from the base case's power flow
+    MODEL = auto()
+    RULE = auto()  # holds in every solve of a study
+    PROCEDURE = auto()  # asks for a study
+    ROUTE = auto()  # asks for further models
+    SOLVER = auto()
+    FLOW = auto()
+
+    def __call__(self, default: Any, description: str, example: Any = None) -> Any:
+        """Declare a setting."""
+        examples = [default if example is None else example]
+        role: dict[str, Any] = {"role": self}
+        return Field(default, description=description, examples=examples, json_schema_extra=role)
+
+
+_problem, _network, _confinement, _model, _rule, _procedure, _route, _solver, _flow = Role
 
 
 class Settings(BaseModel):
     model_config = ConfigDict(extra="forbid", frozen=True)
 
-    problem: str = _setting(
+    problem: str = _model(
         "losses", "losses, shedding, loadability, transfer, cost, reactive-losses or deviation"
     )
-    per_bus: bool = _setting(False, "shedding, loadability: one τ for each bus")
-    weights: dict[int, NonNegative] = _setting(
+    per_bus: bool = _problem(False, "shedding, loadability: one τ for each bus")
+    weights: dict[int, NonNegative] = _problem(
         {}, "per_bus: the weight of a bus's τ, in place of its MW", {5: 100.0}
     )
-    area_weights: dict[int, NonNegative] = _setting(
+    area_weights: dict[int, NonNegative] = _problem(
         {}, "per_bus: multiplies the MW of an area's buses", {1: 2.0}
     )
-    buses: Numbers = _setting((), "shedding, loadability: change only these buses' loads", (4, 5))
-    areas: Numbers = _setting((), "confine the objective to these areas", (1, 2))
-    from_area: int | None = _setting(None, "transfer: the sending area")
-    to_area: int | None = _setting(None, "transfer: the receiving area")
-    from_bus: int | None = _setting(None, "transfer: the sending bus")
-    to_bus: int | None = _setting(None, "transfer: the receiving bus")
-    interface: Names = _setting((), "transfer: branches, each with its sending bus first")
-    control_weights: ByControl = _setting(
+    buses: Numbers = _problem((), "shedding, loadability: change only these buses' loads", (4, 5))
+    areas: Numbers = _problem((), "confine the objective to these areas", (1, 2))
+    from_area: int | None = _problem(None, "transfer: the sending area")
+    to_area: int | None = _problem(None, "transfer: the receiving area")
+    from_bus: int | None = _problem(None, "transfer: the sending bus")
+    to_bus: int | None = _problem(None, "transfer: the receiving bus")
+    interface: Names = _problem((), "transfer: branches, each with its sending bus first")
+    control_weights: ByControl = _problem(
         {}, "deviation: the weight of a kind of control", {"tap": 2.0}
     )
 
-    load_scale: NonNegative = _setting(1.0, "multiplies every load's P and Q, before anything else")
-    zip: Mix | None = _setting(
+    load_scale: NonNegative = _network(1.0, "multiplies every load's P and Q, before anything else")
+    zip: Mix | None = _network(
         None, "shares of constant impedance, current and power in every load", (0, 0, 1)
     )
-    voltage: Range | None = _setting(None, "limits of every bus, in pu", (0.9, 1.1))
-    outages: Names = _setting((), "branches out of service: FROM-TO or FROM-TO-CIRCUIT")
-    controls: Annotated[str, BeforeValidator(_flow_controls)] = _setting(
+    voltage: Range | None = _network(None, "limits of every bus, in pu", (0.9, 1.1))
+    outages: Names = _network((), "branches out of service: FROM-TO or FROM-TO-CIRCUIT")
+    controls: Annotated[str, BeforeValidator(_flow_controls)] = _network(
         "file",
         "of the power flow: file, none, or any of q-limits, remote, taps, shifts, shunts, "
         "compensators and shared-slack",
     )
 
-    redispatch: bool | None = _setting(
+    redispatch: bool | None = _model(
         None, "whether active power moves; by default not for losses", False
     )
-    taps: Range | None = _setting(
+    taps: Range | None = _network(
         None, "the range of every off-nominal tap that has none", (0.9, 1.1)
     )
-    shunts: bool = _setting(False, "lets every fixed bus shunt move between 0 and its value")
-    tie_taps: bool = _setting(True, "tap changers in parallel move together")
-    no_worse: bool = _setting(False, "a limit that the base case breaks may stay so, but no worse")
-    flow_limit: Literal["mva", "mw", "current"] = _setting(
+    shunts: bool = _network(False, "lets every fixed bus shunt move between 0 and its value")
+    tie_taps: bool = _model(True, "tap changers in parallel move together")
+    no_worse: bool = _confinement(
+        False, "a limit that the base case breaks may stay so, but no worse"
+    )
+    flow_limit: Literal["mva", "mw", "current"] = _model(
         "mva", "what ratings limit: mva, mw or current"
     )
 
-    boundary: Literal["modelled", "sources", "fixed"] | None = _setting(
+    boundary: Literal["modelled", "sources", "fixed"] | None = _confinement(
         None,
         "confine the controls to `areas`; the outside is modelled, sources or fixed",
         "modelled",
     )
-    boundary_mvar: NonNegative = _setting(20.0, "how far a boundary source's Mvar may move")
-    interchange: dict[int, Annotated[tuple[float, float], AfterValidator(_ordered)]] = _setting(
+    boundary_mvar: NonNegative = _confinement(20.0, "how far a boundary source's Mvar may move")
+    interchange: dict[int, Annotated[tuple[float, float], AfterValidator(_ordered)]] = _model(
         {}, "by area, the least and the most MW of net export", {1: (-100.0, 100.0)}
     )
-    by_island: bool = _setting(False, "solve the islands one by one")
+    by_island: bool = _route(False, "solve the islands one by one")
 
-    infeasible: Literal["elastic", "dissertation", "stop"] = _setting(
+    infeasible: Literal["elastic", "dissertation", "stop"] = _rule(
         "elastic", "how to find the least violation: elastic, dissertation, or stop without it"
     )
-    soft: dict[Literal["voltage", "flow", "angle", "interchange"], Positive] = _setting(
+    soft: dict[Literal["voltage", "flow", "angle", "interchange"], Positive] = _rule(
         {}, "limits that may be passed, and the cost of each pu, MVA, degree or MW", {"flow": 100.0}
     )
-    discrete: bool = _setting(False, "real tap positions and whole modules")
-    tap_positions: Annotated[int, Field(ge=2, le=10_000)] | None = _setting(
+    discrete: bool = _procedure(False, "real tap positions and whole modules")
+    tap_positions: Annotated[int, Field(ge=2, le=10_000)] | None = _procedure(
         None, "discrete: of every tap, counting both ends", 33
     )
-    max_moves: Annotated[int, Field(ge=0)] | None = _setting(
+    max_moves: Annotated[int, Field(ge=0)] | None = _procedure(
         None, "move at most so many controls", 5
     )
-    fewest_moves: bool = _setting(False, "the fewest moves that clear every violation")
-    min_gain: Positive | None = _setting(
+    fewest_moves: bool = _procedure(False, "the fewest moves that clear every violation")
+    min_gain: Positive | None = _procedure(
         None, "undo moves that gain less objective than this", 0.01
     )
-    curve: bool = _setting(False, "also give the objective for each number of moves")
-    max_change: ByControl = _setting({}, "how far each kind of control may move", {"tap": 0.05})
-    order_moves: bool = _setting(False, "put the moves in an order that adds the least violation")
-    contingencies: Names = _setting((), "FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file")
-    n_1: bool = _setting(False, "also the loss of each branch")
-    corrective: ByControl = _setting(
+    curve: bool = _procedure(False, "also give the objective for each number of moves")
+    max_change: ByControl = _rule({}, "how far each kind of control may move", {"tap": 0.05})
+    order_moves: bool = _procedure(False, "put the moves in an order that adds the least violation")
+    contingencies: Names = _procedure((), "FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file")
+    n_1: bool = _procedure(False, "also the loss of each branch")
+    corrective: ByControl = _procedure(
         {}, "how far each kind of control may move after a contingency", {"generator_p": 10.0}
     )
-    margin: Positive | None = _setting(
+    margin: Positive | None = _procedure(
         None, "the settings must also carry (1 + margin) × load", 0.05
     )
-    jobs: Annotated[int, Field(ge=1, le=1024)] = _setting(1, "processes that screen contingencies")
-    cluster: str | None = _setting(
+    jobs: Annotated[int, Field(ge=1, le=1024)] = _procedure(
+        1, "processes that screen contingencies"
+    )
+    cluster: str | None = _procedure(
         None, "a Dask scheduler whose workers screen contingencies", "tcp://localhost:8786"
     )
 
-    formulation: str = _setting("polar", "polar, rectangular, current, soc or dc")
-    bound: bool = _setting(False, "also solve the soc relaxation, to bound the global optimum")
-    solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _setting(
-        "mcc", "pd, pc, mpc, mcc or ipopt"
-    )
-    preset: Literal["robust", "textbook"] = _setting("robust", "robust or textbook")
-    start: Literal["no-load", "flow", "midpoint", "flat", "stored"] | None = _setting(
+    formulation: str = _model("polar", "polar, rectangular, current, soc or dc")
+    bound: bool = _route(False, "also solve the soc relaxation, to bound the global optimum")
+    solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _solver("mcc", "pd, pc, mpc, mcc or ipopt")
+    preset: Literal["robust", "textbook"] = _solver("robust", "robust or textbook")
+    start: Literal["no-load", "flow", "midpoint", "flat", "stored"] | None = _model(
         None, "no-load, flow, midpoint, flat or stored; by default one of the first two", "no-load"
     )
-    tol: Annotated[Positive, Field(lt=1)] | None = _setting(None, "1e-6, or 1e-4 in textbook", 1e-6)
-    max_iterations: Annotated[int, Field(ge=0)] | None = _setting(
+    tol: Annotated[Positive, Field(lt=1)] | None = _solver(None, "1e-6, or 1e-4 in textbook", 1e-6)
+    max_iterations: Annotated[int, Field(ge=0)] | None = _solver(
         None, "500, or 30 in textbook", 500
     )
-    time_limit: Positive | None = _setting(None, "seconds of iterating", 60)
-    warm_start: bool = _setting(True, "solve a built model again from its last answer")
-    options: dict[str, Any] = _setting({}, "further parameters of the solver", {"mu0": 1.0})
+    time_limit: Positive | None = _solver(
+        None, "seconds for the whole call, with every part of a study", 60
+    )
+    warm_start: bool = _solver(True, "solve a built model again from its last answer")
+    options: dict[str, Any] = _solver({}, "further parameters of the solver", {"mu0": 1.0})
 
-    method: Literal["newton", "fdxb", "fdbx", "gauss-seidel", "dc"] = _setting(
+    method: Literal["newton", "fdxb", "fdbx", "gauss-seidel", "dc"] = _flow(
         "newton", "flow only: newton, fdxb, fdbx, gauss-seidel or dc"
     )
-    q_limits: bool = _setting(False, "flow only: hold generators within their reactive limits")
+    q_limits: bool = _flow(False, "flow only: hold generators within their reactive limits")
 
-    edit: dict[EditedTable, tuple[dict[str, Any], ...]] = _setting({}, "changes to chosen elements")
+    edit: dict[EditedTable, tuple[dict[str, Any], ...]] = _network({}, "changes to chosen elements")
 
     @field_validator(
         "problem", "formulation", "solver", "preset", "start", "flow_limit", "method", mode="before"
@@ -209,6 +231,11 @@ class Settings(BaseModel):
             return cls(**values)
         except ValidationError as error:
             raise explained(error) from None
+
+    @classmethod
+    def named(cls, *roles: Role) -> tuple[str, ...]:
+        marks = [{"role": role} for role in roles]
+        return tuple(n for n, field in cls.model_fields.items() if field.json_schema_extra in marks)
 
     @property
     def counts_moves(self) -> bool:
@@ -238,36 +265,25 @@ class Settings(BaseModel):
         chosen = self.model_fields_set.intersection(names)
         return {name: getattr(self, name) for name in chosen if getattr(self, name) is not None}
 
+    def without(self, *roles: Role, **changes: Any) -> Self:
+        """With those of these roles back at their defaults."""
+        kept = self.model_fields_set.difference(self.named(*roles))
+        return self.of(self.given(*kept) | changes)
 
-PROBLEM_SETTINGS = (
-    *("per_bus", "weights", "area_weights", "buses", "areas"),
-    *("from_area", "to_area", "from_bus", "to_bus", "interface", "control_weights"),
-)
-NETWORK_SETTINGS = (
-    "load_scale",
-    "zip",
-    "voltage",
-    "outages",
-    "taps",
-    "shunts",
-    "edit",
-    "controls",
-    "tie_taps",
-)
-STUDY_SETTINGS = (
-    *("infeasible", "soft", "discrete", "tap_positions", "max_moves", "fewest_moves", "min_gain"),
-    *("curve", "max_change", "order_moves", "contingencies", "n_1", "corrective", "margin"),
-    *("jobs", "cluster"),
-)
-SOLVER_SETTINGS = (
-    "solver",
-    "preset",
-    "tol",
-    "max_iterations",
-    "time_limit",
-    "warm_start",
-    "options",
-)
+    def for_substudy(self, **changes: Any) -> Self:
+        """For another problem, on the network as these settings have left it."""
+        applied = Role.PROBLEM, Role.NETWORK, Role.CONFINEMENT, Role.PROCEDURE, Role.ROUTE
+        return self.without(*applied, **changes)
+
+    def brief(self, iterations: int, **options: Any) -> Self:
+        """For one of many solves. The user's own limit on iterations stands."""
+        most = iterations if self.max_iterations is None else self.max_iterations
+        return self.model_copy(update={"max_iterations": most, "options": self.options | options})
+
+
+PROBLEM_SETTINGS, NETWORK_SETTINGS = Settings.named(Role.PROBLEM), Settings.named(Role.NETWORK)
+STUDY_SETTINGS = Settings.named(Role.RULE, Role.PROCEDURE)
+SOLVER_SETTINGS = Settings.named(Role.SOLVER)
 
 
 def explained(error: ValidationError, name: str | None = None) -> InputError:
