@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from custom_ipm.nlp import NLP, Indices, Vector
+from custom_ipm.scaling import Units
 from custom_ipm.solution import Guess, Solution
 
 
@@ -40,6 +41,11 @@ class Elastic:
         self.x_upper = np.append(upper[m:], np.full(len(self._rows), np.inf))
         self.x_lower[self._moved], self.x_upper[self._moved] = -np.inf, np.inf
         self.x0 = np.append(nlp.x0, np.zeros(len(self._rows)))
+
+    def units(self, own: Units) -> Units:
+        """The NLP's own, and 1 for each p and n."""
+        variables = np.append(own.variables, np.ones(len(self._rows)))
+        return Units(variables, np.append(own.rows, own.variables[self._moved]), own.objective)
 
     def extended(self, guess: Guess) -> Guess:
         """A guess for the NLP, with each p and n as large as it needs."""
