@@ -44,7 +44,7 @@ class Piecewise:
     @property
     def is_convex(self) -> bool:
         """Whether no segment passes above a point, to within the rounding of published data."""
-        slack = 1e-6 * max(1.0, *(abs(cost) for _, cost in self.points))
+        slack = 1e-6 * max(abs(cost) for _, cost in self.points)
         return all(m * p + c <= cost + slack for m, c in self.segments for p, cost in self.points)
 
     def __call__(self, p: float) -> float:

@@ -19,7 +19,7 @@ class Kind(Enum):
 
 
 REQUIRED = object()
-NEGLIGIBLE_IMPEDANCE = 1e-6  # pu; a branch that has no more is a closed switch
+NEGLIGIBLE_IMPEDANCE = 1e-6  # pu of the natural base; a branch that has no more is a closed switch
 LARGEST_JUMPER = 1e-4  # pu; so is one up to this, if its format takes it for one
 SWITCH_REACTANCE = 1e-5  # pu; stands for it where it cannot be ideal
 DEFAULT_VOLTAGE_LIMITS = (0.9, 1.1), (0.8, 1.2)  # pu: of most formats, and ANAREDE's

@@ -7,14 +7,15 @@ from scipy.sparse.csgraph import connected_components
 
 from parsers.errors import InputError, listing
 from parsers.network import Network
+from parsers.scale import Scale
 from parsers.schema import LARGEST_JUMPER, NEGLIGIBLE_IMPEDANCE
 
 
-def has_no_impedance(network: Network) -> np.ndarray:
-    """For each branch. On a base below 1 MVA, real lines too have few per-units."""
+def has_no_impedance(network: Network, scale: Scale | None = None) -> np.ndarray:
+    """For each branch, judged on the network's natural base."""
     size = np.hypot(network.branches["r_pu"].to_numpy(), network.branches["x_pu"].to_numpy())
     most = np.where(network.branches["jumper"], LARGEST_JUMPER, NEGLIGIBLE_IMPEDANCE)
-    return np.asarray(size <= most * min(network.base_mva, 1.0))
+    return np.asarray(size <= most / (scale or Scale.of(network)).admittance)
 
 
 def islands(network: Network) -> pd.Series:

@@ -12,7 +12,6 @@ from opfmodels.formulations.polar import Polar
 from opfmodels.formulations.switches import join_buses, switch_flows
 from opfmodels.grid import State
 from parsers import InputError
-from parsers.schema import SWITCH_REACTANCE
 
 
 class DC(Polar):
@@ -56,7 +55,7 @@ class DC(Polar):
             if k in through:
                 return through[k][0]
             angle = self.angle_difference(m, k) - shift.get(k, 0)
-            return (-branches[k].b or 1 / SWITCH_REACTANCE) * angle
+            return (-branches[k].b or 1 / m.grid.scale.switch_reactance) * angle
 
         @model.Expression(model.branches)
         def p_to(m: Model, k: int) -> Expression:

@@ -14,7 +14,7 @@ from scipy.sparse import csr_array
 
 from opfmodels.grid.nodes import Nodes
 from parsers import Network, islands
-from parsers.schema import SWITCH_REACTANCE
+from parsers.scale import Scale
 from parsers.topology import has_no_impedance
 
 Floats = NDArray[np.float64]
@@ -142,10 +142,13 @@ class State:
 class Grid:
     """`network` must be energised: see `parsers.topology.energise`."""
 
-    def __init__(self, network: Network) -> None:
+    def __init__(self, network: Network, scale: Scale | None = None) -> None:
         self.network, self.base_mva = network, network.base_mva
+        self.scale = scale or Scale.of(network)
         self._bus_index = network.buses.index[network.buses["in_service"]]
-        self._without_impedance = has_no_impedance(network)[network.branches["in_service"]]
+        self._without_impedance = has_no_impedance(network, self.scale)[
+            network.branches["in_service"]
+        ]
         self.buses = self._buses()
         self.generators = self._generators()
         self.branches = self._branches()
@@ -200,6 +203,12 @@ class Grid:
         frame = getattr(self.network, table)
         return frame[name].to_numpy()[frame["in_service"].to_numpy()]
 
+    def units(self, table: str) -> Floats:
+        """The natural unit of power of each of its buses or branches."""
+        live = getattr(self.network, table)["in_service"].to_numpy()
+        units: Floats = getattr(self.scale, table)[live]
+        return units
+
     def positions(self, buses: Integers) -> Integers:
         """In the bus arrays; -1 for a bus that is not energised."""
         return self._bus_index.get_indexer(pd.Index(buses))
@@ -213,7 +222,7 @@ class Grid:
         lines, units = self.branches, self.generators
         fixed = np.isnan(lines.tap_min) & np.isnan(lines.shift_min)
         reach = self.at_buses(
-            units.at, np.clip(units.q_max, -1e6, 1e6) - np.clip(units.q_min, -1e6, 1e6)
+            units.at, np.clip(units.q_max - units.q_min, 0, 1e6 * self.scale.power)
         )
         return Nodes(
             np.column_stack([lines.start, lines.end]),
@@ -273,7 +282,8 @@ class Grid:
     def _branches(self) -> Branches:
         c = self._live(self.network.branches)
         impedance = c["r_pu"] + 1j * c["x_pu"]
-        admittance = 1 / np.where(self._without_impedance, 1j * SWITCH_REACTANCE, impedance)
+        least = self.scale.switch_reactance
+        admittance = 1 / np.where(self._without_impedance, 1j * least, impedance)
         return Branches(
             id=c["id"],
             from_bus=c["from_bus"],
@@ -282,9 +292,7 @@ class Grid:
             end=self.positions(c["to_bus"]),
             g=admittance.real,
             b=admittance.imag,
-            reactance=np.where(
-                (c["x_pu"] == 0) | self._without_impedance, SWITCH_REACTANCE, c["x_pu"]
-            ),
+            reactance=np.where((c["x_pu"] == 0) | self._without_impedance, least, c["x_pu"]),
             charging=c["b_pu"] / 2,
             tap=c["tap"],
             tap_min=c["tap_min"],

@@ -19,7 +19,7 @@ def shunt_steps(grid: Grid, k: int) -> Floats | None:
         return None
     bank = grid.shunts[k]
     steps: Floats = bank.b_min + np.sort(list(module_counts(modules))) / grid.base_mva
-    return steps[steps <= bank.b_max + 1e-7]
+    return steps[steps <= bank.b_max + 1e-7 * grid.scale.power]
 
 
 def module_counts(modules: tuple[float, ...]) -> dict[float, int]:
@@ -27,6 +27,6 @@ def module_counts(modules: tuple[float, ...]) -> dict[float, int]:
     counts = {0.0: 0}
     for module in modules:
         for total, count in list(counts.items()):
-            reached = round(total + module, 9)
+            reached = float(f"{total + module:.12g}")
             counts[reached] = min(counts.get(reached, count + 1), count + 1)
     return counts

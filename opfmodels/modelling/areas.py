@@ -14,7 +14,7 @@ from opfmodels.settings.schema import Settings
 from parsers import InputError, Network, Polynomial, islands
 from parsers.topology import energise
 
-ROOM = 1e-4  # pu, beyond a violation that the outside has already
+ROOM = 1e-4  # natural units, beyond a violation that the outside has already
 
 
 def confined(network: Network, areas: Sequence[int], settings: Settings) -> Network:
@@ -38,7 +38,7 @@ def _with_outside_held(network: Network, grid: Grid, base: Tables, inside: np.nd
         network.branches,
         network.shunts,
     )
-    outside, room = ~buses.index.isin(inside), ROOM * network.base_mva
+    outside, room = ~buses.index.isin(inside), ROOM * grid.scale.power * network.base_mva
     held = grid.holding & ~(_at_reactive_limit(grid, base) & ("q-limits" in network.controls))
     regulated = buses.index.isin(grid.buses.id[held])
     _admit(buses, outside, "vm_min_pu", "vm_max_pu", base.buses["vm_pu"], ROOM)
@@ -68,7 +68,8 @@ def _at_reactive_limit(grid: Grid, base: Tables) -> Flags:
     """By node. Such a plant holds its Mvar, and can no longer hold its voltage too."""
     units = grid.generators
     q = base.generators["q_mvar"][units.id].to_numpy() / grid.base_mva
-    has_room = (q > units.q_min + ROOM) & (q < units.q_max - ROOM) & grid.buses.regulated[units.at]
+    room = ROOM * grid.scale.power
+    has_room = (q > units.q_min + room) & (q < units.q_max - room) & grid.buses.regulated[units.at]
     return (
         grid.at_buses(grid.nodes.root[units.at], has_room.astype(float)) == 0
     ) & ~grid.buses.reference

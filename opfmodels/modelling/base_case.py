@@ -11,7 +11,7 @@ from opfmodels.results.verification import RANGED, one_per_unit
 from parsers import InputError, Network
 
 # Widened to just its value, a limit may leave one feasible point, which no solver can use.
-ROOM = 2e-6  # pu
+ROOM = 2e-6  # natural units
 
 
 def settled(network: Network) -> Network:
@@ -67,7 +67,7 @@ class Widening:
 
 def no_worse(network: Network, flow_limit: str, *, redispatch: bool) -> list[Widening]:
     """What lets each limit that the base case breaks stay as broken as it is."""
-    _, base = base_flow(network, flow_limit, needed_by="no_worse")
+    grid, base = base_flow(network, flow_limit, needed_by="no_worse")
     lines, angle = network.branches, base.buses["va_deg"]
     carried = base.branches["loading_percent"] / 100 * lines["rating_mva"]
     vm = base.buses["vm_pu"]
@@ -82,9 +82,9 @@ def no_worse(network: Network, flow_limit: str, *, redispatch: bool) -> list[Wid
             limits.append((table, unit, across, low, high))
         elif kind != "generator_p" or redispatch:
             limits.append((table, unit, getattr(base, table)[column], low, high))
-    found = []
+    found, natural_mva = [], grid.scale.power * grid.base_mva
     for table, unit, value, *ends in limits:
-        frame, room = getattr(network, table), ROOM * one_per_unit(unit, network.base_mva)
+        frame, room = getattr(network, table), ROOM * one_per_unit(unit, natural_mva)
         for end, sign in zip(ends, (-1, 1), strict=True):
             if end and (broken := frame["in_service"] & (sign * (value - frame[end]) > room)).any():
                 found.append(Widening(table, end, frame[end][broken], value[broken] + sign * room))

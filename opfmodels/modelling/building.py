@@ -72,6 +72,7 @@ def build_model(
     tie_taps(model)
     if settings.interchange:
         limit_interchange(model, settings.interchange)
+    model.built = set(model.component_map())  # any other component is the user's own
     return model
 
 

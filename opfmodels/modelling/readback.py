@@ -78,7 +78,7 @@ class Reading:
             network.branches["rating_mva"] = loosest.reindex(
                 network.branches.index, fill_value=np.inf
             )
-        return Grid(network)
+        return Grid(network, model.grid.scale)
 
     def multipliers(self, model: Model, solution: Solution) -> dict[str, Floats]:
         """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
@@ -119,7 +119,9 @@ class Reading:
             members = list(limit.component.values()) if len(absent) else []
             lower[absent] = upper[absent] = [members[i].value for i in absent]
         if limit.squared:
-            upper = np.sqrt(np.maximum(upper, 1e-18) * _built(model, limit))
+            upper = np.sqrt(
+                np.maximum(upper, 1e-18 * model.grid.scale.power) * _built(model, limit)
+            )
         return lower, upper
 
 

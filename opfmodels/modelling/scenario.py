@@ -10,7 +10,7 @@ from parsers import InputError, Network
 from parsers.checks import crossed_limits
 from parsers.errors import listing
 from parsers.naming import labels
-from parsers.schema import SWITCH_REACTANCE
+from parsers.scale import Scale
 from parsers.topology import energise, has_no_impedance
 
 
@@ -79,12 +79,15 @@ def _free_shunts(network: Network) -> None:
 
 
 def _note_switches(network: Network) -> None:
-    branches = network.branches
-    shorted = branches["in_service"] & has_no_impedance(network)
+    branches, scale = network.branches, Scale.of(network)
+    shorted = branches["in_service"] & has_no_impedance(network, scale)
     adjustable = branches["tap_min"].notna() | branches["shift_min_deg"].notna()
     for chosen, treatment in (
         (shorted & ~adjustable, "is a closed switch: its buses are one node"),
-        (shorted & adjustable, f"can be adjusted, so it is given x = {SWITCH_REACTANCE:g} pu"),
+        (
+            shorted & adjustable,
+            f"can be adjusted, so it is given x = {scale.switch_reactance:g} pu",
+        ),
     ):
         if chosen.any():
             names = listing(labels(network, "branches", branches.index[chosen]))

@@ -21,6 +21,8 @@ from opfmodels.powerflow.methods import Method
 from opfmodels.powerflow.sharing import with_active_balance, with_reactive_balance
 from opfmodels.powerflow.unloaded import across_jumpers, unloaded_angles
 
+TOLERANCE = 1e-8  # of a mismatch, in natural units
+
 
 @dataclass(frozen=True)
 class Outcome:
@@ -39,10 +41,11 @@ def solve_flow(
     *,
     method: str = "newton",
     controls: Collection[str] = (),
-    tol: float = 1e-8,
+    tol: float | None = None,
     max_iterations: int | None = None,
 ) -> Outcome:
     """Start from `state`, or the stored one. Without `controls`, all its settings are held."""
+    tol = tol or TOLERANCE * grid.scale.power
     state, iterate = state or _first_guess(grid), Method(method, tol, max_iterations)
     if method == "dc":
         try:

@@ -57,7 +57,7 @@ class Method:
         self, equations: Equations, vm: Floats, va: Floats, sweeps: Sweeps, most: int
     ) -> Voltages:
         tol, least = self.tol, equations.error(vm, va, self.tol)
-        best, count, first = (vm, va), 0, max(least, 1)
+        best, count, first = (vm, va), 0, max(least, equations.grid.scale.power)
         try:
             for next_vm, next_va in islice(sweeps(equations, vm, va), most * (not least <= tol)):
                 count += 1

@@ -5,11 +5,11 @@ from itertools import pairwise
 import numpy as np
 
 from opfmodels.grid import Floats, Grid
-from opfmodels.powerflow.driver import Outcome, solve_flow, with_generation
+from opfmodels.powerflow.driver import TOLERANCE, Outcome, solve_flow, with_generation
 from opfmodels.powerflow.equations import Equations, factorised
 from opfmodels.powerflow.newton import jacobian
 
-MOST_STEPS, TOLERANCE = 25, 1e-8
+MOST_STEPS = 25
 
 
 class NearbyFlows:
@@ -28,7 +28,7 @@ class NearbyFlows:
         steps: list[Floats] = []
         while len(steps) < MOST_STEPS and vm.min() > 0:
             residual = equations.residual(vm, va)
-            if np.abs(residual).max(initial=0) <= TOLERANCE:
+            if np.abs(residual).max(initial=0) <= TOLERANCE * grid.scale.power:
                 return Outcome(with_generation(equations, vm, va), True, len(steps))
             step = self._factors.solve(-residual)
             for earlier, later in pairwise(steps):

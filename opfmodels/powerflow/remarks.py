@@ -34,7 +34,8 @@ def what_controls_did(grid: Grid, outcome: Outcome) -> Iterator[str]:
     stored = grid.stored_state()
     for setting, title in _ADJUSTERS.items():
         table = "shunts" if setting == "shunt" else "branches"
-        moved = np.abs(getattr(outcome.state, setting) - getattr(stored, setting)) > 1e-9
+        unit = grid.scale.power if setting == "shunt" else 1.0
+        moved = np.abs(getattr(outcome.state, setting) - getattr(stored, setting)) > 1e-9 * unit
         if setting == "shunt":
             moved[regulators.element[regulators.kind == Source.SHUNT]] = False
         if moved.any():

@@ -12,8 +12,8 @@ from scipy.sparse import diags_array
 
 from opfmodels.grid import Floats, Grid, State
 
-PULL = 100.0  # towards its target, of a voltage that may vary by 0.1 pu; an admittance in pu
-JUMPER, ABSURD = 1e3, 100.0  # pu: an admittance, and a current through it
+PULL = 100.0  # a natural admittance: towards its target, of a voltage that may vary by 0.1 pu
+JUMPER, ABSURD = 1e3, 100.0  # natural units: an admittance, and a current through it
 
 
 def unloaded_angles(grid: Grid, shift: Floats) -> Floats:
@@ -40,7 +40,7 @@ def across_jumpers(grid: Grid, state: State) -> State:
 
 
 def _strength(grid: Grid) -> Floats:
-    return np.hypot(grid.branches.g, grid.branches.b)
+    return np.hypot(grid.branches.g, grid.branches.b) / grid.scale.power
 
 
 def _smoothest(

@@ -57,7 +57,18 @@ class Problem(ABC):
 
     def worth_of_power(self, grid: Grid) -> float:
         """Roughly how much one per-unit of power changes the objective. Solvers scale by it."""
+        return 1 / grid.scale.power
+
+    def small_objective(self, grid: Grid) -> float:
+        """The objective's accuracy is relative to its value, or to this if that is smaller."""
         return 1.0
+
+
+class PricedByPower(Problem):
+    """Its objective grows with the size of the network's powers."""
+
+    def small_objective(self, grid: Grid) -> float:
+        return 0.01 * self.worth_of_power(grid) * grid.scale.power
 
 
 class Minimise(Problem):

@@ -8,14 +8,14 @@ import pyomo.core as pyo
 
 from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
-from opfmodels.problems.base import Problem
+from opfmodels.problems.base import PricedByPower
 from parsers import InputError, Piecewise, Polynomial
 from parsers.errors import listing
 from parsers.naming import labels
 
 
 @dataclass(frozen=True, kw_only=True)
-class MinCost(Problem):
+class MinCost(PricedByPower):
     """The least cost per hour, with polynomial or convex piecewise-linear curves."""
 
     name = "cost"
@@ -39,11 +39,14 @@ class MinCost(Problem):
         return pyo.quicksum([*polynomials, *self._epigraphs(model, piecewise)])
 
     def worth_of_power(self, grid: Grid) -> float:
-        """The median marginal cost, at the scheduled outputs."""
-        units = grid.generators
-        outputs = zip(units.cost.tolist(), (grid.base_mva * units.p).tolist(), strict=True)
-        slopes = [abs(curve(p + 0.5) - curve(p - 0.5)) for curve, p in outputs if curve]
-        return grid.base_mva * float(np.median([s for s in slopes if s > 0] or [1.0]))
+        """The median marginal cost at the scheduled outputs or, if all are 0 there, above them."""
+        units, step = grid.generators, 0.01 * grid.scale.power * grid.base_mva
+        outputs = [*zip(units.cost.tolist(), (grid.base_mva * units.p).tolist(), strict=True)]
+        for low, high in ((-step / 2, step / 2), (0, 100 * step)):
+            rises = [abs(curve(p + high) - curve(p + low)) for curve, p in outputs if curve]
+            if any(rises):
+                return grid.base_mva * float(np.median([*filter(None, rises)])) / (high - low)
+        return grid.base_mva
 
     def _epigraphs(
         self, model: Model, curves: dict[tuple[int, str], tuple[Piecewise, Expression]]

@@ -39,4 +39,13 @@ class MinDeviation(Problem):
         )
 
     def worth_of_power(self, grid: Grid) -> float:
-        return 0.01 * max([1.0, *self.control_weights.values()])
+        weights = _USUAL_WEIGHTS | dict(self.control_weights)
+        natural = (
+            weights.get(kind.name, 0) * kind.natural**2
+            for kind in control_kinds(grid)
+            if kind.present.any()
+        )
+        return 0.01 * (max(natural, default=0) or 1.0) / grid.scale.power
+
+    def small_objective(self, grid: Grid) -> float:
+        return 100 * self.worth_of_power(grid) * grid.scale.power

@@ -8,12 +8,12 @@ import pyomo.core as pyo
 
 from opfmodels.formulations.components import Expression, Model, parameter
 from opfmodels.grid import Grid
-from opfmodels.problems.base import Problem, among, in_areas
+from opfmodels.problems.base import PricedByPower, among, in_areas
 from parsers import InputError
 
 
 @dataclass(frozen=True, kw_only=True)
-class _LoadChange(Problem):
+class _LoadChange(PricedByPower):
     per_bus: bool = False  # one τ for each bus, rather than one for all
     weights: Mapping[int, float] = field(default_factory=dict)  # of τ by bus; its MW by default
     area_weights: Mapping[int, float] = field(default_factory=dict)  # multiply those MW
@@ -42,6 +42,9 @@ class _LoadChange(Problem):
         megawatts = self._megawatts(grid)
         weight = sum(self._weights(grid).values()) if self.per_bus else 1.0
         return grid.base_mva * (weight or 1.0) / sum(megawatts.values())
+
+    def small_objective(self, grid: Grid) -> float:
+        return super().small_objective(grid) if self.per_bus else 1.0
 
     def _tau(self, model: Model, lower: float, upper: float) -> dict[int, Expression]:
         """Declare τ, and return each load's own."""

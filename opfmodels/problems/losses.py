@@ -7,11 +7,11 @@ import pyomo.core as pyo
 
 from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
-from opfmodels.problems.base import Problem, in_areas
+from opfmodels.problems.base import PricedByPower, in_areas
 
 
 @dataclass(frozen=True, kw_only=True)
-class MinLosses(Problem):
+class MinLosses(PricedByPower):
     """The least active losses in all branches, or in those with both ends inside `areas`."""
 
     areas: Sequence[int] = ()

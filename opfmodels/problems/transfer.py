@@ -7,13 +7,13 @@ import pyomo.core as pyo
 
 from opfmodels.formulations.components import Expression, Model
 from opfmodels.grid import Grid
-from opfmodels.problems.base import Problem, among, in_areas
+from opfmodels.problems.base import PricedByPower, among, in_areas
 from parsers import InputError
 from parsers.naming import find_branch
 
 
 @dataclass(frozen=True, kw_only=True)
-class MaxTransfer(Problem):
+class MaxTransfer(PricedByPower):
     """The most MW between two areas, over a list of branches, or from one bus to another.
 
     Branches are metered at the sending end, which in `interface` is the bus named first. From

@@ -16,7 +16,7 @@ from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Physics, Verification
 from parsers import Network
 
-BINDING = 1e-4  # per unit: how near its limit a quantity must be to count as at it
+BINDING = 1e-4  # natural units: how near its limit a quantity must be to count as at it
 
 
 @np.errstate(all="ignore")  # a point that is no solution can be anywhere
@@ -36,7 +36,7 @@ def assemble(
 ) -> Result:
     """`grid.network` has the limits to check. `facts` are the other fields of a `Result`."""
     tables = tabulate(grid, state, flow_limit)
-    check = Verification(grid.network, tables, flow_limit, physics)
+    check = Verification(grid.network, tables, flow_limit, physics, grid.scale)
     multipliers = multipliers or {}
     for kind, column in (("p_balance", "marginal_p"), ("q_balance", "marginal_q")):
         marginal = np.full(len(tables.buses), np.nan)

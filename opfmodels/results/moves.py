@@ -10,7 +10,7 @@ from opfmodels.grid import Flags, Floats, Grid, Integers, State
 from parsers.naming import labels
 
 COLUMNS = ["kind", "element", "before", "after", "unit"]
-SMALLEST_MOVE = 1e-7  # per unit or radians
+SMALLEST_MOVE = 1e-7  # natural units
 
 
 @dataclass(frozen=True)
@@ -24,6 +24,7 @@ class ControlKind:
     present: Flags
     unit: str
     scale: float  # from per unit or radians
+    natural: float = 1.0  # the unit that tolerances refer to, in per unit
 
     @property
     def variable(self) -> str:
@@ -39,16 +40,18 @@ class ControlKind:
 def control_kinds(grid: Grid) -> Iterator[ControlKind]:
     """What a power flow takes as given, and an optimisation may change."""
     buses, units, branches, shunts = grid.buses, grid.generators, grid.branches, grid.shunts
-    base, regulated = grid.base_mva, buses.regulated
+    power, regulated = (grid.base_mva, grid.scale.power), buses.regulated
     dispatched = (units.p_min < units.p_max) & (np.isfinite(units.p_min) | np.isfinite(units.p_max))
     unregulated = ~regulated[units.at] & (units.q_min < units.q_max)
     tapped, shifted = ~np.isnan(branches.tap_min), ~np.isnan(branches.shift_min)
     yield ControlKind("generator_voltage", "vm", "buses", buses.id, grid.holding, "pu", 1.0)
     yield ControlKind("tap", "tap", "branches", branches.id, tapped, "pu", 1.0)
     yield ControlKind("shift", "shift", "branches", branches.id, shifted, "deg", 180 / np.pi)
-    yield ControlKind("shunt", "shunt", "shunts", shunts.id, ~np.isnan(shunts.b_min), "Mvar", base)
-    yield ControlKind("generator_p", "pg", "generators", units.id, dispatched, "MW", base)
-    yield ControlKind("generator_q", "qg", "generators", units.id, unregulated, "Mvar", base)
+    yield ControlKind(
+        "shunt", "shunt", "shunts", shunts.id, ~np.isnan(shunts.b_min), "Mvar", *power
+    )
+    yield ControlKind("generator_p", "pg", "generators", units.id, dispatched, "MW", *power)
+    yield ControlKind("generator_q", "qg", "generators", units.id, unregulated, "Mvar", *power)
 
 
 def moves(grid: Grid, state: State) -> pd.DataFrame:
@@ -56,7 +59,7 @@ def moves(grid: Grid, state: State) -> pd.DataFrame:
     for kind in control_kinds(grid):
         before: Floats = getattr(stored, kind.attribute)
         after: Floats = getattr(state, kind.attribute)
-        moved = kind.present & (np.abs(after - before) > SMALLEST_MOVE)
+        moved = kind.present & (np.abs(after - before) > SMALLEST_MOVE * kind.natural)
         if moved.any():
             names = labels(grid.network, kind.table, kind.ids[moved])
             values = ((kind.scale * side[moved]).tolist() for side in (before, after))

@@ -66,7 +66,7 @@ def _serving(network: Network, served: pd.DataFrame) -> Network:
     nominal, loads, added = bus_totals(network), network.loads.copy(), {}
     for part, column, wanted in (("p", "p_mw", "p_load_mw"), ("q", "q_mvar", "q_load_mvar")):
         present = nominal[f"{part}_load"]
-        changed = ~np.isclose(served[wanted], present, rtol=1e-12, atol=1e-12)
+        changed = ~np.isclose(served[wanted], present, rtol=1e-12, atol=0)
         factor = (served[wanted] / present).where(changed & (present != 0), 1.0)
         loads[column] *= factor.loc[loads["bus"]].to_numpy()
         added[column] = served[wanted][changed & (present == 0)]

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from parsers import Network
 from parsers.naming import labels
-from parsers.schema import SWITCH_REACTANCE
+from parsers.scale import Scale
 from parsers.topology import has_no_impedance
 
 Floats = NDArray[np.float64]
@@ -25,6 +25,7 @@ _REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
 PRICED_COLUMNS = [*COLUMNS, "slack", "multiplier", "gain"]
+EQUATIONS = {"p_balance", "q_balance", "from_flow_error", "to_flow_error", "switch_voltage"}
 _STEP = {"pu": 0.01}  # a comparable easing of a limit; otherwise one of its unit
 
 # Each two-sided limit: its table, its unit, the column that it bounds, and its own columns.
@@ -44,6 +45,11 @@ def one_per_unit(unit: str, base_mva: float) -> float:
     return {"pu": 1.0, "deg": 180 / np.pi}.get(unit, base_mva)
 
 
+def joined(*violations: pd.DataFrame) -> pd.DataFrame:
+    filled = [table for table in violations if len(table)]
+    return pd.concat(filled or violations[:1], ignore_index=True)
+
+
 @dataclass(frozen=True)
 class _Limits:
     """One kind of limit, on every row of a table."""
@@ -55,14 +61,25 @@ class _Limits:
     value: Floats
     excess: Floats  # in per unit or radians; negative while the limit holds
     has_room: NDArray[np.bool_]  # whether the quantity can move at all
+    natural: Floats | float  # the unit that tolerances refer to, in per unit
+
+    @property
+    def relative(self) -> Floats:
+        return self.excess / self.natural
 
 
 class Verification:
     def __init__(
-        self, network: Network, tables: Any, flow_limit: str = "mva", physics: Physics = "ac"
+        self,
+        network: Network,
+        tables: Any,
+        flow_limit: str = "mva",
+        physics: Physics = "ac",
+        scale: Scale | None = None,
     ) -> None:
         """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
         self._network, self._tables, self._flow_limit = network, tables, flow_limit
+        self._scale = scale or Scale.of(network)
         with np.errstate(all="ignore"):
             self._flows(exact=physics == "ac")
             self._balances, self._limits = list(self._balance()), list(self._all_limits())
@@ -84,20 +101,20 @@ class Verification:
         return _worst(self._balances + [e for e in self._limits if not e.kind.startswith(kinds)])
 
     def violations(self, tol: float) -> pd.DataFrame:
-        """What is broken by more than `tol` per unit, the worst first."""
+        """What is broken by more than `tol` natural units, the worst first."""
         every = self._balances + self._limits
-        table = self._listed([(each, each.excess > tol) for each in every], {})
+        table = self._listed([(each, each.relative > tol) for each in every], {})
         return table.sort_values("excess", ascending=False, kind="stable", ignore_index=True)[
             COLUMNS
         ]
 
     def limits(self, within: float, multipliers: Mapping[str, Floats]) -> pd.DataFrame:
-        """Limits with no more slack than `within` per unit, the worst bottleneck first.
+        """Limits with no more slack than `within` natural units, the worst bottleneck first.
 
         `multipliers` are by kind and in per unit, over the elements in service.
         """
         near = [
-            (e, e.has_room & np.isfinite(e.excess) & (np.abs(e.excess) <= within))
+            (e, e.has_room & np.isfinite(e.excess) & (np.abs(e.relative) <= within))
             for e in self._limits
         ]
         table = self._listed(near, multipliers)
@@ -111,13 +128,13 @@ class Verification:
         self._ends = [buses.index.get_indexer(data[end]) for end in ("from_bus", "to_bus")]
         v_from, v_to = (self._voltage[end] for end in self._ends)
         impedance = _column(data, "r_pu") + 1j * _column(data, "x_pu")
-        is_switch, base = has_no_impedance(self._network), self._network.base_mva
+        is_switch, base = has_no_impedance(self._network, self._scale), self._network.base_mva
         ratio = _column(reported, "tap") * np.exp(1j * np.radians(_column(reported, "shift_deg")))
         inner, charging = v_from / ratio, 0.5j * _column(data, "b_pu")
         # Voltages say nothing of a switch's current, so that is taken as stated.
         stated = (self._stated("from") / base / inner).conj() - charging * inner
         current = np.where(is_switch, stated, (inner - v_to) / impedance)
-        across = np.abs(inner - v_to) - SWITCH_REACTANCE * np.abs(current)
+        across = np.abs(inner - v_to) - self._scale.switch_reactance * np.abs(current)
         self._across_switch = np.where(is_switch & exact, np.maximum(across, 0), 0)
         ends = ("from", inner, current), ("to", v_to, -current)
         closed = data["in_service"].to_numpy()
@@ -200,7 +217,13 @@ class Verification:
         live = getattr(self._network, table)["in_service"].to_numpy()
         per_unit = excess / one_per_unit(unit, self._network.base_mva)
         excess = np.where(live, np.where(np.isnan(per_unit), np.inf, per_unit), -np.inf)
-        return _Limits(kind, table, unit, limit, value, excess, has_room)
+        natural = 1.0 if unit in ("pu", "deg") else self._natural(kind, table)
+        return _Limits(kind, table, unit, limit, value, excess, has_room, natural)
+
+    def _natural(self, kind: str, table: str) -> Floats | float:
+        if kind.endswith("balance"):
+            return self._scale.buses
+        return self._scale.branches if kind == "flow" else self._scale.power
 
     def _listed(
         self, chosen: list[tuple[_Limits, Any]], multipliers: Mapping[str, Floats]
@@ -222,7 +245,7 @@ class Verification:
                 figures += [
                     multiplier,
                     np.abs(multiplier) * _STEP.get(each.unit, 1),
-                    each.excess[mask],
+                    each.relative[mask],
                 ]
                 names = labels(self._network, each.table, data.index[mask])
                 for column, part in zip(

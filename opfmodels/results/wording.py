@@ -14,7 +14,7 @@ _STATUSES = {
     "feasible": "Feasible",
     "infeasible": "Infeasible: no operating point was found that meets every limit",
     "iteration_limit": "No solution: the iteration limit was reached",
-    "time_limit": "No solution: stopped before it converged",
+    "time_limit": "No solution: stopped before it was done",
     "numerical_failure": "No solution: the solver failed",
     "converged": "The power flow converged",
     "not_converged": "The power flow did not converge",
@@ -111,6 +111,8 @@ def kind(name: object) -> str:
 
 def place(result: Result, kind: str, element: str) -> str:
     """An element, with the name of its bus if that has one."""
+    if kind == "constraint":
+        return element
     if kind.startswith("interchange"):
         return f"area {element}"
     if kind.startswith(_ON_BRANCHES):

@@ -9,17 +9,18 @@ from opfmodels.grid import Floats, Grid, State
 from opfmodels.grid.flows import branch_flows, carried
 from opfmodels.studies.limits import VOLTAGE_SEVERITY
 
-TOLERANCE = 5e-5  # pu. A replay differs this much from a point that is solved to 1e-6.
+TOLERANCE = 5e-5  # natural units. A replay differs this much from a point that is solved to 1e-6.
 
 
 class Excess(NamedTuple):
     kind: str
     table: str
     amounts: Floats  # in per unit or radians; 0 where the limit holds
+    natural: Floats | float  # the unit that tolerances refer to
 
     @property
     def weighted(self) -> Floats:
-        return self.amounts * (VOLTAGE_SEVERITY if self.table == "buses" else 1)
+        return self.amounts / self.natural * (VOLTAGE_SEVERITY if self.table == "buses" else 1)
 
 
 def excesses(grid: Grid, state: State, flow_limit: str) -> Iterator[Excess]:
@@ -32,11 +33,12 @@ def excesses(grid: Grid, state: State, flow_limit: str) -> Iterator[Excess]:
         ("generator_q", "generators", units.q_min, state.qg, units.q_max),
         ("angle", "branches", lines.angle_min, across, lines.angle_max),
     ):
-        yield Excess(f"{kind}_min", table, _beyond(low - value))
-        yield Excess(f"{kind}_max", table, _beyond(value - high))
+        natural = grid.scale.power if table == "generators" else 1.0
+        yield _beyond(f"{kind}_min", table, low - value, natural)
+        yield _beyond(f"{kind}_max", table, value - high, natural)
     most = carried(grid, state, branch_flows(grid, state), flow_limit)
-    yield Excess("flow", "branches", _beyond(most - lines.rating))
+    yield _beyond("flow", "branches", most - lines.rating, grid.units("branches"))
 
 
-def _beyond(difference: Floats) -> Floats:
-    return np.where(difference > TOLERANCE, difference, 0.0)
+def _beyond(kind: str, table: str, difference: Floats, natural: Floats | float) -> Excess:
+    return Excess(kind, table, np.where(difference > TOLERANCE * natural, difference, 0.0), natural)

@@ -13,7 +13,7 @@ from opfmodels.grid.steps import shunt_steps, tap_steps
 from opfmodels.grid.taps import Tie, by_leader, common_range, parallel_controls
 from opfmodels.powerflow.controls.regulators import Regulators, Source, controlled_buses
 
-LEAST_TOLERANCE = 1e-5  # pu
+LEAST_TOLERANCE = 1e-5  # natural units
 
 
 @dataclass(frozen=True)
@@ -154,7 +154,7 @@ def _shifters(grid: Grid) -> Iterator[Adjuster]:
     at_to_end = grid.column("branches", "metered_bus") == lines.to_bus
     metered = np.where(at_to_end, lines.end, lines.start)
     for at in np.flatnonzero((lines.shift_min < lines.shift_max) & np.isfinite(target)).tolist():
-        aim = metered[at], target[at], max(tolerance[at], LEAST_TOLERANCE)
+        aim = metered[at], target[at], max(tolerance[at], LEAST_TOLERANCE * grid.scale.power)
         yield Adjuster("shift", at, lines.shift_min[at], lines.shift_max[at], *aim)
 
 

@@ -20,10 +20,10 @@ from opfmodels.powerflow.equations import factorised
 MOST_ROUNDS = 40
 MOST_PASSES = 3  # of moving freely and then on to steps
 MOST_REVERSALS = 6  # an adjuster that turns round more often is hunting, and stops
-ARRIVED = 1e-7  # pu
+ARRIVED = 1e-7  # natural units
 LONGEST_MOVE = 0.25  # in one round, as a share of the range
 MOST_CLIPPINGS = 4  # solves of one round's linear system, as moves meet their bounds
-# Both in pu of the reading, for a move over the whole range.
+# Both in natural units of the reading, for a move over the whole range.
 LEAST_EFFECT, RESISTANCE = 1e-4, 1e-3
 
 
@@ -39,6 +39,9 @@ class Adjustment:
         self._to_edge = np.array([each.to_edge or each.steps is not None for each in adjusters])
         self._watches_voltage = np.array([each.setting != "shift" for each in adjusters])
         self._range = self._high - self._low
+        power = self._grid.scale.power
+        self._reading_unit = np.where(self._watches_voltage, 1.0, power)
+        self._setting_unit = np.array([power if a.setting == "shunt" else 1.0 for a in adjusters])
         self._low, self._high = np.fmin(self._low, self._first), np.fmax(self._high, self._first)
         self._heading, self._reversals = np.zeros((2, len(adjusters)))
 
@@ -61,7 +64,7 @@ class Adjustment:
         return self._outside(self._readings())
 
     def _outside(self, reading: Floats) -> Flags:
-        return np.abs(reading - self._target) > self._tolerance + 10 * ARRIVED
+        return np.abs(reading - self._target) > self._tolerance + 10 * ARRIVED * self._reading_unit
 
     def _move_freely(self) -> None:
         """One that has started goes on to its aim, for as long as the aims come nearer."""
@@ -73,7 +76,7 @@ class Adjustment:
             aim = np.where(outside, np.where(self._to_edge, edge, self._target), aim)
             error = np.nan_to_num(reading - aim)
             acting = self._able(~np.isnan(aim), error)
-            distance = np.abs(error[acting]).max(initial=0)
+            distance = np.abs(error / self._reading_unit)[acting].max(initial=0)
             if distance <= ARRIVED or (
                 distance > 0.7 * last_distance and not outside[acting].any()
             ):
@@ -92,12 +95,14 @@ class Adjustment:
             jacobian, effect, meter, direct = self._linear_system(unknown)
             response = factorised(jacobian).solve(effect.toarray())
             own = direct - meter.multiply(response.T).sum(axis=1)
-            self._sense[unknown] = np.sign(own) * (abs(own) * self._range[unknown] > LEAST_EFFECT)
+            effect = abs(own) * self._range[unknown] / self._reading_unit[unknown]
+            self._sense[unknown] = np.sign(own) * (effect > LEAST_EFFECT)
         holding = (flow.regulators.kind == Source.PLANT) & (flow.side == 0)
         root = self._grid.nodes.root
         is_held = np.isin(root[self._watched], root[flow.regulators.watched[holding]])
         limit = np.where(self._sense * error < 0, self._high, self._low)
-        idle = (is_held & self._watches_voltage) | (np.abs(self._settings - limit) < 1e-12)
+        at_limit = np.abs(self._settings - limit) < 1e-12 * self._setting_unit
+        idle = (is_held & self._watches_voltage) | at_limit
         return np.flatnonzero(
             started & ~idle & (self._sense != 0) & (self._reversals <= MOST_REVERSALS)
         )
@@ -107,7 +112,8 @@ class Adjustment:
         jacobian, effect, meter, direct = self._linear_system(acting)
         # A resistance to moving shares a task among adjusters that watch the same thing, and
         # keeps the move of one with little effect within bounds.
-        resistance = (RESISTANCE + np.abs(error) / LONGEST_MOVE) / self._range[acting]
+        least = RESISTANCE * self._reading_unit[acting]
+        resistance = (least + np.abs(error) / LONGEST_MOVE) / self._range[acting]
         own, wanted = direct + self._sense[acting] * resistance, -error
         reach, settings = 2 * LONGEST_MOVE * self._range[acting], self._settings[acting]
         low = np.maximum(self._low[acting] - settings, -reach)
@@ -118,7 +124,7 @@ class Adjustment:
             solution = factorised(block_array(rows)).solve(np.r_[np.zeros(effect.shape[0]), wanted])
             step, change = np.split(solution, [effect.shape[0]])
             allowed = np.clip(change, low, high)
-            if not (clipped := np.abs(allowed - change) > 1e-9).any():
+            if not (clipped := np.abs(allowed - change) > 1e-9 * self._setting_unit[acting]).any():
                 break
             free[clipped], own[clipped], wanted[clipped] = 0, 1, allowed[clipped]
         move = np.zeros(len(self._adjusters))
@@ -140,9 +146,12 @@ class Adjustment:
         for i in np.flatnonzero(settings != before).tolist():
             each, heading = self._adjusters[i], np.sign(settings[i] - before[i])
             if each.steps is not None:
-                inside = (each.steps >= self._low[i] - 1e-9) & (each.steps <= self._high[i] + 1e-9)
+                unit = self._setting_unit[i]
+                inside = (
+                    np.abs(each.steps - each.steps.clip(self._low[i], self._high[i])) <= 1e-9 * unit
+                )
                 steps = each.steps[inside] if inside.any() else before[i : i + 1]
-                ahead = (steps - settings[i]) * heading * (-1 if backwards else 1) >= -1e-6
+                ahead = (steps - settings[i]) * heading * (-1 if backwards else 1) >= -1e-6 * unit
                 steps = steps[ahead] if ahead.any() else steps
                 settings[i] = steps[np.abs(steps - settings[i]).argmin()]
         return settings

@@ -12,7 +12,7 @@ from opfmodels.powerflow.methods import Method
 
 MOST_ROUNDS = 60  # of pinning and freeing
 MOST_RELEASES = 4  # of one source
-MARGIN = 1e-7  # pu
+MARGIN, AT_LIMIT = 1e-7, 1e-4  # natural units
 LONGEST_STEP = 0.1, 0.6  # of Newton's method, in pu of voltage and in radians
 
 
@@ -26,6 +26,7 @@ class Solved:
 class Limiter:
     def __init__(self, regulators: Regulators, method: Method) -> None:
         self._regulators, self._method = regulators, method
+        self._power = regulators.grid.scale.power
         self.iterations = 0
 
     def first(self, state: State) -> Solved:
@@ -36,8 +37,9 @@ class Limiter:
         point = Point(state.vm, state.va, np.zeros(len(regulators.leader)))
         point.level[regulators.group] = np.where(regulators.droop > 0, stored, 0)
         rigid = (regulators.low >= regulators.high).astype(float)
+        near = AT_LIMIT * self._power
         as_stored = np.select(
-            [stored >= regulators.high - 1e-4, stored <= regulators.low + 1e-4], [1.0, -1.0]
+            [stored >= regulators.high - near, stored <= regulators.low + near], [1.0, -1.0]
         )
         # Where the free regulators have no solution, the stored outputs show which were at a limit.
         for side in (rigid, as_stored)[: 1 + (as_stored != rigid).any()]:
@@ -60,7 +62,7 @@ class Limiter:
         for _ in range(MOST_ROUNDS * solved.converged):
             flow, point = solved.flow, solved.point
             passed = flow.excess(point) * (flow.side == 0)
-            passed[np.abs(passed) <= MARGIN] = 0
+            passed[np.abs(passed) <= MARGIN * self._power] = 0
             released = flow.called_back(point, MARGIN) & (releases < MOST_RELEASES)
             if not (passed.any() or released.any()):
                 return solved
@@ -104,7 +106,7 @@ class Limiter:
             reach = np.abs([whole.vm - point.vm, whole.va - point.va]).max(axis=1) / LONGEST_STEP
             point = flow.moved(point, step / max(*reach, 1))
             passed = flow.excess(point) * flow.coupled
-            if (np.abs(passed) > MARGIN).any():
+            if (np.abs(passed) > MARGIN * self._power).any():
                 flow = self._with_sides(flow, flow.side + np.sign(passed))
         return Solved(best[0], best[0].levelled(best[1]), False)
 

@@ -31,6 +31,7 @@ class RegulatedFlow:
         self.regulators, self.passive, self.side = regulators, passive, side
         grid, kind, free = passive.grid, regulators.kind, side == 0
         self._node, self._leader = regulators.node, regulators.leader
+        self._power = grid.scale.power
         self._axis = np.where(kind == Source.UNIT, 1, 1j)
         self._exponent = (kind == Source.SHUNT) * (2 - free)  # of V, in a source's power
         self._holding = regulators.local & free
@@ -70,8 +71,9 @@ class RegulatedFlow:
 
     def error(self, residual: Floats, tol: float) -> float:
         """The largest, forgiving what rounding leaves at a bus with huge admittances."""
-        rounding = np.concatenate([*[self.passive.rounding] * 2, np.zeros(len(self._leader))])
-        return float((np.abs(residual) / np.maximum(rounding[self.rows] / tol, 1)).max(initial=0))
+        of_powers = np.maximum(self.passive.rounding / tol, 1)
+        leeway = np.concatenate([of_powers, of_powers, np.full(len(self._leader), 1 / self._power)])
+        return float((np.abs(residual) / leeway[self.rows]).max(initial=0))
 
     def jacobian(self, point: Point) -> csc_array:
         regulators, nodes, node = self.regulators, self.passive.grid.nodes, self._node
@@ -84,7 +86,7 @@ class RegulatedFlow:
         watched = regulators.watched[self._leader]
         meter = _sparse(abs(nodes.scale[watched]), groups, nodes.root[watched], len(groups), count)
         droop = _sparse(
-            np.maximum(regulators.droop[self._leader], PIVOT),
+            np.maximum(regulators.droop[self._leader], PIVOT / self._power),
             groups,
             groups,
             len(groups),
@@ -122,12 +124,17 @@ class RegulatedFlow:
         """The pinned sources whose signal points back into their range."""
         regulators, side = self.regulators, self.side
         wanted = np.where(self._is_slack, 0, -self._voltage_error(self.at_limits(point)))
+        wanted = wanted * self._power  # so that one margin serves voltages and powers
         at_reference = self._mismatch(point).real[regulators.watched[self._leader]]
         wanted = np.where(self._is_slack, at_reference, wanted)[regulators.group]
         limit = np.where(side > 0, regulators.high, regulators.low)
         has_free_fellow = np.isin(regulators.group, self.groups)
         signal = np.where(has_free_fellow, self._wanted(point) - limit, wanted)
-        return (side != 0) & (side * signal < -margin) & (regulators.low < regulators.high)
+        return (
+            (side != 0)
+            & (side * signal < -margin * self._power)
+            & (regulators.low < regulators.high)
+        )
 
     def at_limits(self, point: Point) -> Point:
         """With the level of each group that is wholly pinned where its leader's limit is."""

@@ -185,7 +185,7 @@ def _compensators(grid: Grid, state: State, kind: Source, wanted: bool) -> dict[
         "watched": watched,
         "key": np.arange(len(at)),
         "target": target,
-        "droop": np.maximum(droop, LEAST_DROOP),
+        "droop": np.maximum(droop, LEAST_DROOP / grid.scale.power),
         "low": low,
         "high": high,
     }
@@ -209,7 +209,7 @@ def _slack(grid: Grid, state: State) -> dict[str, Any]:
         "watched": np.flatnonzero(grid.buses.reference)[island],
         "key": island,
         "base": state.pg,
-        "weight": weight / in_island(weight).clip(1e-12),
+        "weight": weight / in_island(weight).clip(1e-12 * grid.scale.power),
         "low": np.minimum(np.where(np.isnan(units.p_min), -np.inf, units.p_min), state.pg),
         "high": np.maximum(np.where(np.isnan(units.p_max), np.inf, units.p_max), state.pg),
     }
