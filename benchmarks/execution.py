@@ -17,8 +17,11 @@ from custom_ipm.collector import collector_paused
 from opfmodels import build
 from opfmodels.settings.schema import Settings
 from opfmodels.settings.study_file import dumps
+from opfmodels.solving.call import feasibility_tolerance
+from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
-from opfmodels.solving.once import feasibility_tolerance, result_of, run_solver
+from opfmodels.solving.once import run_solver
+from opfmodels.solving.readout import result_of
 from opfmodels.stopwatch import Stopwatch
 from parsers.cases import locate
 
@@ -44,10 +47,12 @@ def _by_stage(run: Run, time_limit: float) -> dict[str, Any]:
         )
     with seconds.stage("export"):
         nlp = PyomoNLP(model)
-    changes = {"time_limit": model.settings.time_limit or time_limit, "infeasible": "stop"}
-    settings = model.settings.model_copy(update=changes | ({"solver": run.solver} if named else {}))
+    changes = {"infeasible": "stop"} | ({"solver": run.solver} if named else {})
+    settings = model.settings.model_copy(update=changes)
+    deadline = Deadline(settings.time_limit or time_limit)
+    hooks = Hooks(method=None if named else run.solver, deadline=deadline)
     with seconds.stage("solve"):
-        solution = run_solver(model, nlp, settings, Hooks(method=None if named else run.solver))
+        solution = run_solver(model, nlp, settings, hooks)
     result = result_of(model, nlp, solution, settings, seconds)
     record = {
         "status": result.status,

@@ -15,6 +15,7 @@ from opfmodels.problems.base import Minimise
 from opfmodels.results.result import Result
 from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
 from opfmodels.settings.study_file import StudyPath, blaming, settings_from
+from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
 from opfmodels.solving.routes import solve_built, solve_case
 from parsers import InputError, read
@@ -64,12 +65,11 @@ def solve(
     """
     objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
     chosen = settings_from(study, settings)
-    hooks = Hooks(observer, objects.pop("solver", None), progress, executor)
+    method, is_built = objects.pop("solver", None), hasattr(case, "component_objects")
     with blaming(study, except_for=settings):
-        if hasattr(case, "component_objects"):
-            result = solve_built(case, _for_built_model(case, chosen, objects), hooks)
-        else:
-            result = solve_case(case, chosen, hooks, **objects)
+        chosen = _for_built_model(case, chosen, objects) if is_built else chosen
+        hooks = Hooks(observer, method, progress, executor, Deadline(chosen.time_limit))
+        result = (solve_built if is_built else solve_case)(case, chosen, hooks, **objects)
     if hooks.method is not None:
         result.solver = getattr(hooks.method, "__name__", type(hooks.method).__name__)
     return result

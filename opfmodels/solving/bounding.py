@@ -1,56 +1,72 @@
 """How far a local optimum can be from the global one."""
 
+from dataclasses import dataclass
+
 import pyomo.core as pyo
 
+from opfmodels.formulations.components import Model
 from opfmodels.modelling.building import build_model
 from opfmodels.problems import Problem
 from opfmodels.results.result import Result
-from opfmodels.settings.schema import Settings
+from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.solving.hooks import Hooks
-from opfmodels.solving.once import result_of, solve_once
+from opfmodels.solving.once import solve_once
+from opfmodels.solving.readout import result_of
+from opfmodels.solving.units import objective_unit
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, Polynomial
 
 
-def add_bound(result: Result, network: Network, settings: Settings, problem: Problem) -> None:
-    """Solve the cone relaxation, which no AC operating point can beat."""
-    if reason := "limits are soft." if settings.soft else _not_convex(network, problem):
-        result.notes.append(f"There is no bound: {reason}")
-        return
-    seconds = Stopwatch()
-    changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
-    relaxing = settings.model_copy(update=changes)
-    try:
-        model = build_model(network, relaxing, problem)
-        relaxed = result_of(
-            model, *solve_once(model, relaxing, seconds, Hooks()), relaxing, seconds
-        )
-    except InputError as error:
-        result.notes.append(f"There is no bound. {error}")
-        return
-    result.seconds["solve"] += sum(seconds.values())
-    if relaxed.status == "infeasible":
-        result.notes.append(
-            "Even the convex relaxation is infeasible, so no operating point exists."
-        )
-    elif not relaxed.solved or relaxed.objective is None:
-        result.notes.append(f"There is no bound: the relaxation ended as {relaxed.status}.")
-    else:
-        result.bound = relaxed.objective
-        if result.solved and result.objective is not None:
-            worse_by = (result.objective - result.bound) * (
-                1 if problem.sense == pyo.minimize else -1
+@dataclass(frozen=True)
+class Bound:
+    """From the cone relaxation, which no AC operating point can beat."""
+
+    value: float | None = None
+    status: str = ""  # of the relaxation, if that was tried
+    obstacle: str = ""
+
+    def add_to(self, result: Result, model: Model) -> None:
+        result.bound = self.value
+        if self.status == "infeasible" and not result.solved:
+            result.notes.append(
+                "Even the convex relaxation is infeasible, so no operating point exists."
             )
-            result.bound_gap = max(worse_by, 0) / max(abs(result.objective), 1e-6)
+        elif self.value is None:
+            obstacle = self.obstacle or f"The relaxation ended as {self.status}."
+            result.notes.append(f"There is no bound. {obstacle}")
+        elif result.solved and result.objective is not None:
+            sense = 1 if model.problem.sense == pyo.minimize else -1
+            size = max(abs(result.objective), 1e-6 * objective_unit(model))
+            result.bound_gap = max(sense * (result.objective - self.value), 0) / size
+
+
+def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -> Bound:
+    """`model` was built from `network`, and took what `spent` says."""
+    settings, problem = model.settings, model.problem
+    if obstacle := "Limits are soft." if settings.soft else _not_convex(network, problem):
+        return Bound(obstacle=obstacle)
+    changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
+    relaxing, seconds = settings.model_copy(update=changes), Stopwatch()
+    try:
+        hooks.deadline.check(needed=spent.expected(builds=1, exports=1))
+        with spent.stage("solve"):
+            cone = build_model(network, relaxing, problem)
+            solved = solve_once(cone, relaxing, seconds, Hooks(deadline=hooks.deadline))
+            relaxed = result_of(cone, *solved, relaxing, seconds)
+    except OutOfTimeError:
+        return Bound(status="time_limit", obstacle="There was no time left for it.")
+    except InputError as error:
+        return Bound(obstacle=str(error))
+    return Bound(relaxed.objective if relaxed.solved else None, relaxed.status)
 
 
 def _not_convex(network: Network, problem: Problem) -> str:
     if not problem.convex:
-        return f"the {problem.name} problem does not declare its objective `convex`."
+        return f"The {problem.name} problem does not declare its objective `convex`."
     units = network.generators[network.generators["in_service"]]
     for curve in (*units["cost"], *units["reactive_cost"]) if problem.prices_power else ():
         if isinstance(curve, Polynomial) and (
             any(curve.coefficients[3:]) or sum(curve.coefficients[2:]) < 0
         ):
-            return "a cost curve is concave, or of a degree above 2."
+            return "A cost curve is concave, or of a degree above 2."
     return ""

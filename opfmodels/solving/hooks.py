@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from concurrent.futures import Executor
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 from custom_ipm.api import Solver
 from custom_ipm.solution import Observer
+from opfmodels.solving.deadline import Deadline
 
 
 @dataclass(frozen=True)
@@ -14,3 +15,4 @@ class Hooks:
     method: Solver | None = None
     progress: Callable[[str], object] | None = None
     executor: Executor | None = None
+    deadline: Deadline = field(default_factory=Deadline)

@@ -11,21 +11,22 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from custom_ipm import NLP, Guess, PyomoNLP, Solution, Status
+from custom_ipm import Guess, PyomoNLP, Solution, Status
 from custom_ipm.elastic import Elastic, Penalty
+from custom_ipm.scaling import Units
 from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.components import Model, spread
 from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.grid.taps import parallel_controls
 from opfmodels.results.moves import SMALLEST_MOVE, control_kinds
 
-Solve = Callable[[NLP, Guess, dict[str, Any]], Solution]
+Solve = Callable[[Elastic, Guess, dict[str, Any]], Solution]
 
 # The share of the objective that may be given up grows with the square of the number of controls:
 # among a few, the optimum matters, and among thousands, a plan that can be carried out.
 FEW_CONTROLS, LEAST_ALLOWANCE, MOST_ALLOWANCE = 100, 1e-6, 1e-3
 MEAN_LOSS = 0.05  # for each control, as a share of the price of a move over its whole range
-WIDEST_RANGE = {"vm": 0.2, "qg": 10.0}  # pu
+WIDEST_RANGE = {"vm": 0.2, "qg": 10.0}  # natural units
 
 
 @dataclass(frozen=True)
@@ -33,29 +34,36 @@ class _Controls:
     column: Integers
     before: Floats
     span: Floats
+    unit: Floats
     leader: Integers  # among these: itself, or the one that it is tied to
 
 
-def without_idle_moves(model: Model, nlp: PyomoNLP, optimum: Solution, solve: Solve) -> Solution:
-    controls = _controls(model, nlp)
-    count, moved = len(controls.column), np.abs(optimum.x[controls.column] - controls.before)
+def without_idle_moves(
+    model: Model, nlp: PyomoNLP, optimum: Solution, solve: Solve, units: Units
+) -> Solution:
+    controls, size = _controls(model, nlp, units), max(abs(optimum.objective), units.objective)
+    count = len(controls.column)
+    moved = np.abs(optimum.x[controls.column] - controls.before) > SMALLEST_MOVE * controls.unit
     share = min(LEAST_ALLOWANCE * max(count / FEW_CONTROLS, 1) ** 2, MOST_ALLOWANCE)
-    allowance = share * max(abs(optimum.objective), 1.0)
+    allowance = share * size
     price = allowance / max(MEAN_LOSS * count, 1)
-    for _ in range(2 * (moved > SMALLEST_MOVE).any()):
-        priced, idle = _at_a_price(nlp, controls, optimum, price, solve)
-        if priced.status is not Status.OPTIMAL or not (moved[idle] > SMALLEST_MOVE).any():
+    for _ in range(2 * moved.any()):
+        priced, idle = _at_a_price(nlp, controls, optimum, price, size, solve)
+        if priced.status is not Status.OPTIMAL or not moved[idle].any():
             break
         held = _holding(nlp, controls, idle, priced, solve)
         if held.status is Status.OPTIMAL and held.objective <= optimum.objective + allowance:
-            notes = (*optimum.notes, *_remark(int(idle.sum()), held.objective, optimum.objective))
+            notes = (
+                *optimum.notes,
+                *_remark(int(idle.sum()), (held.objective - optimum.objective) / size),
+            )
             return replace(held, history=optimum.history, notes=notes)
         price /= 10
     return optimum
 
 
 def _at_a_price(
-    nlp: PyomoNLP, controls: _Controls, optimum: Solution, price: float, solve: Solve
+    nlp: PyomoNLP, controls: _Controls, optimum: Solution, price: float, size: float, solve: Solve
 ) -> tuple[Solution, Flags]:
     """Also says which controls it does not pay to move."""
     leaders = np.unique(controls.leader)
@@ -69,7 +77,7 @@ def _at_a_price(
     guess.row_multipliers[rows:] = 0
     guess.bound_multipliers[column] = optimum.bound_multipliers[column]
     # The barrier must end far below the price, or it would still hold such controls off their kink.
-    gap_tol = 0.01 * price * len(priced.x0) / max(abs(optimum.objective), 1.0)
+    gap_tol = 0.01 * price * len(priced.x0) / size
     found = solve(priced, guess, {"gap_tol": min(gap_tol, 1e-6)})
     idle = np.zeros(len(controls.column), dtype=bool)
     idle[leaders] = np.abs(found.row_multipliers[rows:]) * controls.span[leaders] < 0.9 * price
@@ -88,7 +96,7 @@ def _holding(
     return held
 
 
-def _controls(model: Model, nlp: PyomoNLP) -> _Controls:
+def _controls(model: Model, nlp: PyomoNLP, units: Units) -> _Controls:
     """Those that are variables, and may stay as they are. Active power is never idle."""
     grid, stored, parts = model.grid, model.grid.stored_state(), []
     leader_of = np.arange(len(nlp.x0))
@@ -109,12 +117,15 @@ def _controls(model: Model, nlp: PyomoNLP) -> _Controls:
     kept = ~np.isin(leader_of[column], leader_of[column[must_move]])
     position = np.zeros(len(nlp.x0), dtype=np.int64)
     position[column[kept]] = np.arange(kept.sum())
-    span = np.minimum(upper - lower, widest)
-    return _Controls(column[kept], before[kept], span[kept], position[leader_of[column[kept]]])
+    unit = units.variables[column]
+    span = np.minimum(upper - lower, widest * unit)
+    return _Controls(
+        column[kept], before[kept], span[kept], unit[kept], position[leader_of[column[kept]]]
+    )
 
 
-def _remark(count: int, objective: float, least: float) -> list[str]:
-    if (share := (objective - least) / max(abs(least), 1.0)) < 1e-5:
+def _remark(count: int, share: float) -> list[str]:
+    if share < 1e-5:
         return []
     return [
         f"{count} controls are left as they are. Moving them all would gain only {share:.3%} more."

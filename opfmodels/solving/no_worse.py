@@ -7,7 +7,7 @@ from opfmodels.modelling.base_case import with_limits
 from opfmodels.modelling.scenario import with_dispatch
 from opfmodels.results.result import Result, network_of
 from opfmodels.results.verification import Verification
-from opfmodels.solving.once import feasibility_tolerance
+from opfmodels.solving.call import feasibility_tolerance
 
 
 def against_declared_limits(result: Result, model: Model) -> Result:
@@ -20,7 +20,8 @@ def against_declared_limits(result: Result, model: Model) -> Result:
     result.branches["loading_percent"] *= eased.fillna(1.0)
     vars(result).pop("base", None)
     enforced = with_dispatch(result.network, redispatch=model.redispatch)
-    check = Verification(enforced, result, model.flow_limit, model.formulation.physics)
+    physics, scale = model.formulation.physics, model.grid.scale
+    check = Verification(enforced, result, model.flow_limit, physics, scale)
     broken, listed = check.violations(feasibility_tolerance(model.settings)), result.violations
     if len(listed):  # those of other states, and loads not served, stand as they are
         broken = broken.assign(**dict.fromkeys(listed.columns.difference(broken.columns), ""))

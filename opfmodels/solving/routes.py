@@ -1,5 +1,6 @@
 """The way from a case or a built model to a result: one solve, or a study if that is needed."""
 
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,10 +12,13 @@ from opfmodels.modelling.readback import Reading, with_model_loads
 from opfmodels.results.result import Result
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.again import solve_again
-from opfmodels.solving.bounding import add_bound
+from opfmodels.solving.bounding import find_bound
+from opfmodels.solving.fixed import name_fixed_outside_limits
 from opfmodels.solving.hooks import Hooks
 from opfmodels.solving.no_worse import against_declared_limits
-from opfmodels.solving.once import calls_for_diagnosis, result_of, solve_once
+from opfmodels.solving.once import calls_for_diagnosis, solve_once
+from opfmodels.solving.readout import read_out
+from opfmodels.solving.verdict import Evidence, judged
 from opfmodels.stopwatch import Stopwatch
 from parsers import InputError, Network, read
 from parsers.reading import Source
@@ -31,25 +35,34 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
     with seconds.stage("build"):
         model = build_model(network, settings, **objects)
     if _is_study(model, settings):
-        result = _study(model, settings, seconds, hooks)
+        result, evidence = _study(model, settings, seconds, hooks)
     else:
         nlp, solution = solve_once(model, settings, seconds, hooks)
-        result = _conclude(model, nlp, solution, settings, seconds, hooks)
-    if settings.bound:
-        add_bound(result, network, settings, model.problem)
+        result, evidence = _conclude(model, nlp, solution, settings, seconds, hooks)
+    bound = find_bound(network, model, hooks, seconds) if settings.bound else None
+    if bound and bound.status == "time_limit":
+        evidence = replace(evidence, cut_short=True)
+    judged(result, evidence, model.grid).seconds = dict(seconds)
+    if bound:
+        bound.add_to(result, model)
     return against_declared_limits(result, model)
 
 
 def solve_built(model: Model, settings: Settings, hooks: Hooks) -> Result:
     seconds, network = Stopwatch(), with_model_loads(model.network, model)
     if _is_study(model, settings):
-        present = Reading(PyomoNLP(model)).grid(model, network.loads), network
-        result = _study(model.clone(), settings, seconds, hooks, present=present)
+        with seconds.stage("export"):
+            present = Reading(PyomoNLP(model)).grid(model, network.loads), network
+        with seconds.stage("build"):
+            copy = model.clone()
+        result, evidence = _study(copy, settings, seconds, hooks, present=present)
     else:
         nlp, solution = solve_again(model, settings, seconds, hooks)
         present = Reading(nlp).grid(model, network.loads), network
-        result = _conclude(model, nlp, solution, settings, seconds, hooks, present)
-    return against_declared_limits(result, model)
+        result, evidence = _conclude(model, nlp, solution, settings, seconds, hooks, present)
+    result = against_declared_limits(judged(result, evidence, present[0]), model)
+    name_fixed_outside_limits(result, model)
+    return result
 
 
 def _conclude(
@@ -60,10 +73,11 @@ def _conclude(
     seconds: Stopwatch,
     hooks: Hooks,
     present: tuple[Grid, Network] | None = None,
-) -> Result:
+) -> tuple[Result, Evidence]:
     if calls_for_diagnosis(solution, settings):
         return _study(model, settings, seconds, hooks, solution, nlp=nlp, present=present)
-    return result_of(model, nlp, solution, settings, seconds, *present or ())
+    result = read_out(model, nlp, solution, settings, seconds, *present or ())
+    return result, Evidence(solution.status)
 
 
 def _study(
@@ -73,7 +87,7 @@ def _study(
     hooks: Hooks,
     failed: Solution | None = None,
     **known: Any,
-) -> Result:
+) -> tuple[Result, Evidence]:
     from opfmodels.studies.procedure import conduct  # most runs need none, and start-up counts
     from opfmodels.studies.study import Study
 

@@ -15,7 +15,7 @@ from opfmodels.results.moves import ControlKind, control_kinds
 from opfmodels.settings.schema import Settings
 from parsers.naming import labels
 
-SAME = 1e-7  # per unit
+SAME = 1e-7  # natural units
 
 
 class Follower(NamedTuple):
@@ -45,9 +45,22 @@ class Control:
         return labels(grid.network, self.kind.table, self.ids)
 
     @property
+    def same(self) -> float:
+        """Two settings that differ by no more than this are one."""
+        return SAME * self.kind.natural
+
+    @property
+    def held(self) -> tuple[float, float]:
+        return self.before, self.before
+
+    @property
+    def is_between_steps(self) -> bool:
+        return self.steps is not None and bool((abs(self.steps - self.before) > self.same).all())
+
+    @property
     def must_move(self) -> bool:
         """A device cannot stay outside its range. A voltage can, as a violation."""
-        inside = self.low - SAME <= self.before <= self.high + SAME
+        inside = self.low - self.same <= self.before <= self.high + self.same
         return not inside and self.kind.name != "generator_voltage"
 
 
@@ -58,13 +71,15 @@ def declare_controls(model: Model, grid: Grid, settings: Settings) -> list[Contr
     """Also gives the model a variable for each set-point, and ties parallel transformers."""
     stored, found = grid.stored_state(), {}
     model.set_point, model.together = pyo.Var(model.buses, dense=False), pyo.ConstraintList()
+    model.built |= {"set_point", "together"}
     for kind in control_kinds(grid):
         elements, before = getattr(grid, kind.table), getattr(stored, kind.attribute)
         for at in np.flatnonzero(settable(grid, kind)):
             row = elements[int(kind.ids[at])]
             low, high = (getattr(row, f"{kind.quantity}_{side}") for side in ("min", "max"))
             variable = _variable(model, kind, row.id)
-            if variable.fixed or max(abs(low - before[at]), abs(high - before[at])) <= SAME:
+            room = max(abs(low - before[at]), abs(high - before[at]))
+            if variable.fixed or room <= SAME * kind.natural:
                 continue
             steps = _steps(grid, kind, row, settings) if settings.discrete else None
             found[kind.name, row.id] = Control(

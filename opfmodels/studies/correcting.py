@@ -1,9 +1,14 @@
 """The network after one contingency, optimised by itself."""
 
-from opfmodels.grid import State
+from dataclasses import replace
+from typing import Any
+
+from opfmodels.grid import Grid, State
 from opfmodels.modelling.building import build_model
-from opfmodels.problems import MinDeviation
+from opfmodels.problems import MinDeviation, Problem
+from opfmodels.results.moves import control_kinds
 from opfmodels.settings.schema import CONTROL_KINDS, Settings
+from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
 from opfmodels.stopwatch import Stopwatch
 from opfmodels.studies.contingencies import Contingency
@@ -13,33 +18,37 @@ from parsers import InputError, Network
 MOST_ITERATIONS = 40
 
 
-def can_be_served(study: Study, contingency: Contingency) -> bool:
-    """Whether any setting at all meets its limits, whatever that does to the base case."""
-    kept = study.settings.given("solver", "flow_limit", "soft")
-    settings = Settings(
-        **kept,
-        controls="none",
-        redispatch=study.model.redispatch,
-        max_iterations=2 * MOST_ITERATIONS,
-    )
+def is_hopeless(study: Study, contingency: Contingency) -> bool:
+    """Whether every setting breaks one of its limits, whatever that does to the base case."""
+    study.check_time(builds=1, exports=1)
+    network, hooks = contingency.applied_to(study.network), replace(study.hooks, observer=None)
+    freedom = {"redispatch": study.model.redispatch, "max_change": {}}
     try:
-        model = build_model(contingency.applied_to(study.network), settings, study.model.problem)
+        alone = _alone(network, study.model.problem, study.settings, hooks, freedom)
     except InputError:  # the problem names something that is lost
-        return True
-    return Study(model, settings, Stopwatch(), Hooks()).solve().clear
+        return False
+    brief = alone.settings.brief(2 * MOST_ITERATIONS)
+    least = alone.solve(prices=alone.limits.severity, weight=0, settings=brief)
+    return least.settled and not least.clear
 
 
-def corrected(network: Network, asked: Settings) -> State | None:
+def corrected(grid: Grid, asked: Settings, deadline: Deadline) -> State | None:
     """The smallest allowed moves that clear its violations, from the base case's settings."""
-    settings = Settings(
-        **asked.given("solver", "flow_limit"),
-        soft=dict.fromkeys(asked.soft, 1e-9),
-        controls="none",
-        redispatch=True,
-        max_change=dict.fromkeys(CONTROL_KINDS, 0.0) | asked.corrective,
-        max_iterations=MOST_ITERATIONS,
+    weights = {kind.name: kind.natural**-2 for kind in control_kinds(grid)}
+    reach = dict.fromkeys(CONTROL_KINDS, 0.0) | asked.corrective
+    problem, freedom = (
+        MinDeviation(control_weights=weights),
+        {"redispatch": True, "max_change": reach},
     )
-    problem = MinDeviation(control_weights=dict.fromkeys(CONTROL_KINDS, 1.0))
-    study = Study(build_model(network, settings, problem), settings, Stopwatch(), Hooks())
-    trial = study.solve()
+    study = _alone(grid.network, problem, asked, Hooks(deadline=deadline), freedom)
+    trial = study.solve(settings=study.settings.brief(MOST_ITERATIONS))
     return study.states(trial, study.model)[0] if trial.clear else None
+
+
+def _alone(
+    network: Network, problem: Problem, asked: Settings, hooks: Hooks, freedom: dict[str, Any]
+) -> Study:
+    # An interchange is limited in the base case only, and the power flow's controls have acted.
+    settings = asked.for_substudy(interchange={}, controls="none", **freedom)
+    model = build_model(network, settings, problem)
+    return Study(model, settings, Stopwatch(), hooks, auxiliary=True)

@@ -8,8 +8,9 @@ from itertools import count
 import numpy as np
 
 from opfmodels.grid import Floats
-from opfmodels.studies.controls import SAME, Control
-from opfmodels.studies.study import Ranges, Study, Trial
+from opfmodels.studies.controls import Control
+from opfmodels.studies.study import Study
+from opfmodels.studies.trial import Ranges, Trial
 
 Attempt = Callable[[Ranges, Trial], Trial]
 
@@ -17,6 +18,7 @@ CLOSE_ENOUGH = 5e-4  # of the continuous optimum, which no discrete point can be
 DIVE_ROUNDS = 6
 MOST_SOLVES = 60
 REPAIR_SOLVES = 150  # while no point without violations is known
+ON_A_STEP = 1e-5  # natural units
 FEW_CONTROLS = 8  # branch and bound can finish
 
 
@@ -34,6 +36,9 @@ class _Search:
             if control.steps is not None and control not in relaxed.ranges
         }
         self._began = study.solves
+        # Where every combination fits the budget, none is left out that might be better.
+        combinations = math.prod(map(len, self._steps.values()))
+        self._is_complete = combinations <= REPAIR_SOLVES * study.effort**2
 
     def run(self) -> Trial:
         if not self._steps:
@@ -47,16 +52,11 @@ class _Search:
     @property
     def _worth_going_on(self) -> bool:
         most = MOST_SOLVES if self._best.clear or not self._relaxed.clear else REPAIR_SOLVES
-        spent = (
-            self._study.solves - self._began >= most * self._study.effort**2
-            or self._study.out_of_time
-        )
-        return not spent and self._may_improve(self._relaxed)
+        spent = self._study.solves - self._began >= most * self._study.effort**2
+        return (self._is_complete or not spent) and self._may_improve(self._relaxed)
 
     def _may_improve(self, bound: Trial) -> bool:
-        if self._best.clear != bound.clear:
-            return bound.clear
-        return self._best.merit - bound.merit > max(CLOSE_ENOUGH * abs(bound.merit), 1e-6)
+        return bound.beats(self._best, 0 if self._is_complete else CLOSE_ENOUGH)
 
     def _dive(self) -> None:
         """Fix the large steps first, so that the fine ones can make up for them."""
@@ -89,7 +89,7 @@ class _Search:
     def _lies_towards(self, step: float, control: Control, rounded: Trial, parent: Trial) -> bool:
         """Whether the value before rounding was on that step's side."""
         value = rounded.ranges[control][0]
-        return (self._study.value(parent, control) - value) / (step - value) > 1e-3
+        return (parent.value(control) - value) / (step - value) > 1e-3
 
     def _search_nearby(self) -> None:
         """One step at a time, the steepest first. A bank's step may take the taps along."""
@@ -119,8 +119,8 @@ class _Search:
         """Each control's next step in the direction that its multiplier favours, and the gain."""
         for control in controls:
             steps, value = self._steps[control], trial.ranges[control][0]
-            pull = self._study.pull(trial, control)
-            beyond = steps[(steps - value) * np.sign(pull) > SAME]
+            pull = trial.pull(control)
+            beyond = steps[(steps - value) * np.sign(pull) > control.same]
             if len(beyond):
                 step = float(beyond[0 if pull > 0 else -1])
                 yield pull * (step - value), control, step
@@ -134,7 +134,7 @@ class _Search:
             node = heapq.heappop(open_nodes)[2]
             if not self._may_improve(node):
                 continue
-            between = [c for c in self._steps if self._offset(node, c) > 100 * SAME]
+            between = [c for c in self._steps if self._offset(node, c) > ON_A_STEP]
             if not between:
                 self._best = min(self._best, self._rounded(node, list(self._steps)))
                 continue
@@ -144,7 +144,7 @@ class _Search:
                 heapq.heappush(open_nodes, (child.merit, next(order), child))
 
     def _sides(self, node: Trial, control: Control) -> Iterator[tuple[float, float]]:
-        steps, value = self._steps[control], self._study.value(node, control)
+        steps, value = self._steps[control], node.value(control)
         low, high = node.ranges.get(control, (steps[0], steps[-1]))
         for part in (
             steps[(steps >= low) & (steps < value)],
@@ -159,10 +159,10 @@ class _Search:
 
     def _nearest(self, trial: Trial, control: Control) -> float:
         steps = self._steps[control]
-        return float(steps[np.abs(steps - self._study.value(trial, control)).argmin()])
+        return float(steps[np.abs(steps - trial.value(control)).argmin()])
 
     def _offset(self, trial: Trial, control: Control) -> float:
-        return abs(self._nearest(trial, control) - self._study.value(trial, control))
+        return abs(self._nearest(trial, control) - trial.value(control)) / control.kind.natural
 
     def _coarseness(self, trial: Trial, control: Control) -> tuple[float, float]:
         """Among equally coarse ones, those nearly on a step are the safest to fix."""
@@ -170,5 +170,5 @@ class _Search:
 
     def _reachable(self, control: Control, steps: Floats) -> Floats:
         low, high = self._study.reach(control)
-        inside = steps[(steps >= low - SAME) & (steps <= high + SAME)]
+        inside = steps[(steps >= low - control.same) & (steps <= high + control.same)]
         return inside if len(inside) else np.array([control.before])

@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator
+from itertools import combinations
 
-from opfmodels.studies.controls import SAME, Control
+from opfmodels.studies.controls import Control
 from opfmodels.studies.discrete import CLOSE_ENOUGH, Attempt, discretise
-from opfmodels.studies.study import Study, Trial
+from opfmodels.studies.study import Study
+from opfmodels.studies.trial import Trial
 from parsers import InputError
 
 Choice = frozenset[Control]
@@ -15,6 +17,7 @@ HARD_WORK = 1_500_000  # iterations × variables, after which a stage tries noth
 FEWEST_SOLVES, MOST_SOLVES = 20, 300
 GROWTH_ROUNDS, GROWTH_WIDTH = 10, 3
 DISCRETISED = 8  # of the best choices
+WORTH_HAVING = CLOSE_ENOUGH / 10  # a gain, as a share of the merit
 
 
 def size(choice: Iterable[Control]) -> int:
@@ -43,20 +46,23 @@ class Chooser:
             ]
             reason = f"{self.least} controls start outside their range, and so must move"
             raise InputError(f"{reason}: {', '.join(names[:8])}.", field="max_moves")
+        every = self._every_choice(most)
         if most < size(self._study.controls):
             self._study.say(f"Choosing {most} of {size(self._study.controls)} controls.")
             self._three_phases(most)
             self._grow(most)
-            self._exchange(most)
-        best, end = None, self._last_iteration()
-        for choice in self._ranked(most)[: math.ceil(DISCRETISED * self._study.effort)]:
-            spent = self._study.out_of_time or self._study.iterations > end
-            if best is None or (self._tried[choice] < best and not spent):
-                best = min(filter(None, [best, self._finish(choice)]))
-        assert best is not None
+            if every:
+                self._enumerate(every, most)
+            else:
+                self._exchange(most)
+        ranked, end = self._ranked(most), self._last_iteration()
+        best = self._finish(ranked[0])
+        for choice in ranked if every else ranked[: math.ceil(DISCRETISED * self._study.effort)]:
+            if self._tried[choice] < best and self._study.iterations <= end:
+                best = min(best, self._finish(choice))
         # Where every rounding breaks a limit, controls that have no steps may still gain.
         smooth = self._forced | {c for c in self._ranked(most)[0] if c.steps is None}
-        if not best.clear and not self._study.out_of_time and self._solved(smooth).clear:
+        if not best.clear and self._solved(smooth).clear:
             best = min(best, self._finish(smooth))
         return best
 
@@ -64,13 +70,44 @@ class Chooser:
         """The fewest moves that clear every violation, if `most` can."""
         low, high = self.least, min(most, size(self._study.controls))
         found, trying = None, low
-        while low <= high and self._relaxed.clear and not self._study.out_of_time:
+        while low <= high and self._relaxed.clear:
             if (trial := self.best(trying)).clear:
                 found, high = trial, trying - 1
             else:
                 low = trying + 1
             trying = (low + high) // 2 if found else min(2 * low - 1, high)
         return found or self.best(most)
+
+    def has_tried_all(self, most: int) -> bool:
+        """Whether a solve has settled every choice of so many controls, none of them discrete."""
+        every = [] if self._study.settings.discrete else self._every_choice(most)
+        return bool(every) and all(c in self._tried and self._tried[c].settled for c in every)
+
+    def _every_choice(self, most: int) -> list[Choice]:
+        """None, if they do not fit the budget. A choice that has room for more is left out."""
+        free, room = [c for c in self._study.controls if c not in self._forced], most - self.least
+        # A control that stands between two steps may do best by staying there.
+        off_step = [c for c in free if c.is_between_steps]
+        fewest = (room - size(off_step)) // max(map(len, free), default=1)
+        counts = range(min(max(fewest, 0), len(free)), min(room, len(free)) + 1)
+        if any(math.comb(len(free), count) > 10 * self._budget for count in counts):
+            return []
+        every = [
+            self._forced.union(chosen)
+            for count in counts
+            for chosen in combinations(free, count)
+            if (spare := room - size(chosen)) >= 0
+            and all(len(c) > spare for c in free if c not in chosen and c not in off_step)
+        ]
+        return every if len(every) <= self._budget else []
+
+    def _enumerate(self, every: list[Choice], most: int) -> None:
+        last = self._last_iteration()
+        for choice in every:
+            is_open = self._relaxed.beats(self._tried[self._ranked(most)[0]], 0)
+            if not is_open or self._study.iterations > last:
+                return
+            self._solved(choice)
 
     def _three_phases(self, most: int) -> None:
         """With all free, then all held, and then free only where the multipliers are largest."""
@@ -81,10 +118,7 @@ class Chooser:
     def _grow(self, most: int) -> None:
         """Multipliers go stale once a neighbour moves, so renew them after each addition."""
         choice, stride = self._forced, math.ceil(most / (GROWTH_ROUNDS * self._study.effort))
-        while not self._study.out_of_time:
-            fitting = [c for c in self._outsiders(choice) if size(choice) + len(c) <= most]
-            if not fitting:
-                return
+        while fitting := [c for c in self._outsiders(choice) if size(choice) + len(c) <= most]:
             if stride > 1:
                 choice = self._filled(choice, min(size(choice) + stride + 1, most), fitting)
                 choice |= {fitting[0]}
@@ -97,13 +131,9 @@ class Chooser:
         while (choice := self._ranked(most)[0]) not in seen:
             seen.add(choice)
             for other in self._neighbours(choice, most):
-                if (
-                    self._study.solves >= end
-                    or self._study.iterations > last
-                    or self._study.out_of_time
-                ):
+                if self._study.solves >= end or self._study.iterations > last:
                     return
-                if self._is_better(self._solved(other), self._tried[choice]):
+                if self._solved(other).beats(self._tried[choice], WORTH_HAVING):
                     break
 
     def _last_iteration(self) -> int:
@@ -116,7 +146,7 @@ class Chooser:
             larger = choice | {outsider}
             if size(larger) <= most:
                 yield larger
-            elif self._is_better(self._solved(larger), self._tried[choice]):
+            elif self._solved(larger).beats(self._tried[choice], WORTH_HAVING):
                 members = [c for c in self._study.controls if c in choice - self._forced]
                 for member in sorted(
                     members, key=lambda c: self._share_moved(c, self._tried[larger])
@@ -129,16 +159,17 @@ class Chooser:
         trial, study = self._solved(choice), self._study
 
         def promise(control: Control) -> float:
-            pull = study.pull(trial, control)
-            room = min(abs((control.high if pull > 0 else control.low) - control.before), 1.0)
-            wanted = study.value(self._relaxed, control) - control.before
+            pull = trial.pull(control)
+            limit = control.high if pull > 0 else control.low
+            room = min(abs(limit - control.before), control.kind.natural)
+            wanted = self._relaxed.value(control) - control.before
             return max(pull * wanted, 0.1 * abs(pull) * room) / len(control)
 
         return sorted((c for c in study.controls if c not in choice), key=promise, reverse=True)
 
     def _share_moved(self, control: Control, trial: Trial | None = None) -> float:
-        moved = abs(self._study.value(trial or self._relaxed, control) - control.before)
-        return moved / min(max(control.high - control.low, SAME), 1.0)
+        moved = abs((trial or self._relaxed).value(control) - control.before)
+        return moved / min(max(control.high - control.low, control.same), control.kind.natural)
 
     def _filled(self, choice: Choice, most: int, candidates: list[Control]) -> Choice:
         for control in candidates:
@@ -148,7 +179,7 @@ class Chooser:
 
     def _solved(self, choice: Choice) -> Trial:
         if choice not in self._tried:
-            held = {c: (c.before, c.before) for c in self._study.controls if c not in choice}
+            held = {c: c.held for c in self._study.controls if c not in choice}
             nearest = min(self._tried, key=lambda other: len(other ^ choice))
             self._tried[choice] = self._attempt(held, self._tried[nearest])
         return self._tried[choice]
@@ -161,20 +192,15 @@ class Chooser:
     def _ranked(self, most: int) -> list[Choice]:
         return sorted((c for c in self._tried if size(c) <= most), key=self._tried.__getitem__)
 
-    @staticmethod
-    def _is_better(trial: Trial, than: Trial) -> bool:
-        margin = CLOSE_ENOUGH / 10 * abs(trial.merit)
-        return trial < than and (trial.clear != than.clear or trial.merit < than.merit - margin)
-
 
 def without_small_moves(study: Study, trial: Trial, attempt: Attempt, least_gain: float) -> Trial:
     """Undo moves that are worth less than `least_gain`: a group at once, or else by halves."""
-    moved = [c for c in study.controls if trial.ranges.get(c) != (c.before, c.before)]
-    moved.sort(key=lambda control: abs(study.value(trial, control) - control.before))
+    moved = [c for c in study.controls if trial.ranges.get(c) != c.held]
+    moved.sort(key=lambda c: abs(trial.value(c) - c.before) / c.kind.natural)
     groups = [[control for control in moved if not control.must_move]]
-    while groups and not study.out_of_time:
+    while groups:
         group = groups.pop()
-        held = attempt({**trial.ranges, **{c: (c.before, c.before) for c in group}}, trial)
+        held = attempt({**trial.ranges, **{c: c.held for c in group}}, trial)
         if held.clear >= trial.clear and held.merit - trial.merit < least_gain:
             trial = held
         elif len(group) > 1:

@@ -1,21 +1,24 @@
 """When no point meets every limit: violate them least, and only then mind the objective."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from custom_ipm import Iteration, Status
 from custom_ipm.progress import BudgetSpentError
-from opfmodels.grid import Flags
+from opfmodels.grid import Flags, Floats
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.problems import PROBLEMS
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from opfmodels.studies.limits import OPERATING
-from opfmodels.studies.study import LEAST_PRICE, Ranges, Study, Trial
+from opfmodels.studies.study import LEAST_PRICE, Study
+from opfmodels.studies.trial import Ranges, Trial
 
 # A limit widened by just its least violation leaves one feasible point, which no solver can use.
 ROOM_SHARE, ROOM = 0.01, 1e-4
+OPTIONAL = 1e-3  # the weight of a limit after a contingency that may be set aside
 
 STALLED_STEP, STALLED_STEPS = 1e-4, 3
 SUSPECT_MULTIPLIER = 0.01  # of the largest
@@ -24,61 +27,78 @@ MOST_ROUNDS = 6
 MOST_ITERATIONS = 150  # for the objective's sake, once the least violation is known
 
 
-def least_violation(study: Study, ranges: Ranges | None = None) -> Trial:
-    """Unsolved if softening the operating limits is not enough."""
+def diagnose(study: Study, failed: Trial, *, was_hasty: bool) -> Trial:
+    """Why a solve found no optimum. A hasty one was given up early, for the sake of this."""
     study.say("No point was found that meets every limit. Looking for the least violation.")
-    prices = study.limits.severity * study.limits.operating
-    least = _by_suspects(study, ranges) if study.settings.infeasible == "dissertation" else None
-    if least is None:
-        # A sum of absolute values leaves most violations at 0, so it names few limits.
-        least = study.solve(ranges, prices=prices, weight=0)
+    found = least_violation(study)
+    if not found.settled:
+        found = study.solve() if was_hasty else failed
+    return found.as_a_failure() if not found.solved and _has_a_power_flow(study) else found
+
+
+def least_violation(study: Study, ranges: Ranges | None = None, near: Trial | None = None) -> Trial:
+    """Unsolved if softening the limits is not enough, or if they hold and there is no optimum.
+
+    With controls held by `ranges`, the generator outputs that follow from them may give too.
+    """
+    limits = study.limits
+    prices = limits.severity * (limits.operating | bool(ranges))
+    start = near and study.at(near.solution.x, near.solution.status)
+    # A sum of absolute values leaves most violations at 0, so it names few limits.
+    first = np.where(limits.required, prices, OPTIONAL * prices)
+    least = study.solve(ranges, near=start, prices=first, weight=0)
     if not least.solved:
         return least
-    original = study.lower.copy(), study.upper.copy()
-    study.widen(least.excess * (1 + ROOM_SHARE) + np.sign(least.excess) * ROOM)
-    # The little room that there is, is found sooner from outside, with the limits still soft.
-    best = study.solve(
-        ranges, near=least, prices=LEAST_PRICE * prices, max_iterations=MOST_ITERATIONS
-    )
-    if not best.clear:
-        best = study.solve(ranges, near=best, max_iterations=MOST_ITERATIONS)
-    study.lower, study.upper = original
-    if not best.solved and least.clear:  # every limit can be met, so the solver has failed
-        return as_a_failure(best)
-    if not best.solved:
-        study.notes.append("The objective was not minimised at this point: that solve gave up.")
-    return replace(best, excess=least.excess) if best.solved else least
+    if not least.clear and study.settings.infeasible == "dissertation" and not ranges:
+        least = _by_suspects(study) or least
+    best = _optimum_near(study, least, LEAST_PRICE * prices)
+    if best.solved:
+        return replace(best, excess=study.excess(best.solution.x))
+    if least.acceptable:
+        return best.as_a_failure()
+    study.notes.append("The objective was not minimised at this point: that solve gave up.")
+    return least
 
 
-def has_a_power_flow(study: Study) -> bool:
+def _optimum_near(study: Study, least: Trial, prices: Floats) -> Trial:
+    """Within the limits as far as `least` has had to widen them."""
+    room = np.abs(least.excess) * (1 + ROOM_SHARE) + ROOM
+    solve = partial(study.solve, least.ranges, settings=study.settings.brief(MOST_ITERATIONS))
+    with study.widened(room * (least.excess < 0), room * (least.excess > 0)):
+        # The little room that there is, is found sooner from outside, with the limits still soft.
+        best = solve(near=least, prices=prices)
+        if not best.clear:
+            best = solve(near=best if best.solved else least)
+    if least.clear and not best.solved:  # limits can leave a single point, and no inside
+        slight = np.where(prices > 0, study.tolerance / 2, 0.0)
+        with study.widened(slight, slight):
+            best = study.solve(least.ranges)
+    return best
+
+
+def _has_a_power_flow(study: Study) -> bool:
     """One within the devices' ranges proves that a solver which found no balance has failed."""
     model, grid = study.model, study.grid
-    if model.editable or model.formulation.physics != "ac" or getattr(model, "scenarios", None):
+    if model.editable or model.formulation.physics != "ac" or study.scenarios:
         return False  # there is more to meet than a power flow knows of
     if type(model.problem) not in PROBLEMS.values() or study.settings.max_change:
         return False
+    study.deadline.check()
     outcome = solve_flow(grid, controls=["q-limits"])
     broken = Verification(grid.network, tabulate(grid, outcome.state)).violations(1e-6)
     return outcome.converged and bool(broken["kind"].str.startswith(OPERATING).all())
 
 
-def as_a_failure(trial: Trial) -> Trial:
-    """Of the solver. Running out of time stays what it is."""
-    if trial.solution.status is not Status.INFEASIBLE:
-        return trial
-    return replace(trial, solution=replace(trial.solution, status=Status.NUMERICAL_FAILURE))
-
-
-def _by_suspects(study: Study, ranges: Ranges | None) -> Trial | None:
+def _by_suspects(study: Study) -> Trial | None:
     """Section 4.5 of Soares (2010): soften the limits that stall the method, as in (4.7)."""
     suspects = np.zeros(len(study.limits.position), dtype=bool)
     for _ in range(MOST_ROUNDS):
-        found = _stalling(study, ranges, suspects)
+        found = _stalling(study, suspects)
         if not found.any():
             break
         suspects |= found
         prices = SQUARED_PRICE * study.limits.severity * suspects
-        relaxed = study.solve(ranges, prices=prices, squared=True, max_iterations=100)
+        relaxed = study.solve(prices=prices, squared=True, settings=study.settings.brief(100))
         if relaxed.solved:
             study.notes.append(f"Stalled steps pointed to {suspects.sum()} suspect limits.")
             return relaxed
@@ -86,7 +106,7 @@ def _by_suspects(study: Study, ranges: Ranges | None) -> Trial | None:
     return None
 
 
-def _stalling(study: Study, ranges: Ranges | None, softened: Flags) -> Flags:
+def _stalling(study: Study, softened: Flags) -> Flags:
     """Where the primal-dual method stalls, a large multiplier marks a slack that has run out."""
     recent: list[float] = []
 
@@ -95,14 +115,12 @@ def _stalling(study: Study, ranges: Ranges | None, softened: Flags) -> Flags:
         if len(recent) > STALLED_STEPS and max(recent[-STALLED_STEPS:]) <= STALLED_STEP:
             raise BudgetSpentError(Status.INFEASIBLE)
 
+    textbook = {"solver": "pd", "preset": "textbook", "options": {}}
     stalled = study.solve(
-        ranges,
         prices=SQUARED_PRICE * study.limits.severity * softened,
         squared=True,
         observer=watch,
-        solver="pd",
-        preset="textbook",
-        options={},
+        settings=study.settings.model_copy(update=textbook),
     )
-    pressure = np.abs(study.multipliers(stalled)) * (study.limits.operating & ~softened)
+    pressure = np.abs(stalled.multipliers()) * (study.limits.operating & ~softened)
     return (pressure > 0) & (pressure >= SUSPECT_MULTIPLIER * pressure.max(initial=0))

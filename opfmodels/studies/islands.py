@@ -9,18 +9,11 @@ import pandas as pd
 from opfmodels.modelling.scenario import studied
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import Result
-from opfmodels.settings.schema import NETWORK_SETTINGS, PROBLEM_SETTINGS, Settings
+from opfmodels.settings.schema import PROBLEM_SETTINGS, Role, Settings
+from opfmodels.solving.verdict import verdict_of_parts
 from parsers import InputError, Network, islands
 from parsers.topology import energise
 
-_WORST_FIRST = (
-    "numerical_failure",
-    "time_limit",
-    "iteration_limit",
-    "infeasible",
-    "feasible",
-    "optimal",
-)
 _ABOUT_ELEMENTS = {*PROBLEM_SETTINGS, "contingencies", "interchange"} - {"per_bus"}
 _STACKED = (
     "moves",
@@ -41,9 +34,7 @@ def by_island(
     for name in sorted(name for name in _ABOUT_ELEMENTS if getattr(settings, name)):
         raise InputError("It names elements, so solve the islands together.", field=name)
     network = studied(network, settings)
-    own = Settings(
-        **settings.given(*Settings.model_fields.keys() - {*NETWORK_SETTINGS, "by_island"})
-    )
+    own = settings.without(Role.NETWORK, by_island=False)
     island = islands(network)
     parts = [
         solve(energise(network.without(bus=island != number)).replace(notes=()), own)
@@ -67,7 +58,7 @@ def _together(network: Network, parts: list[Result]) -> Result:
     )
     whole = replace(
         first,
-        status=min((part.status for part in parts), key=_WORST_FIRST.index),
+        status=verdict_of_parts(part.status for part in parts),
         objective=float(total(known)) if len(known) == len(parts) else None,
         iterations=sum(part.iterations for part in parts),
         losses_mw=sum(part.losses_mw for part in parts),

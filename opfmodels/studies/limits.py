@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from custom_ipm import PyomoNLP
+from custom_ipm.scaling import Units
 from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.base import Limit
 from opfmodels.formulations.components import Model
@@ -26,20 +27,23 @@ class Limits:
     position: Integers  # among the rows and then the variables
     kind: NDArray[np.str_]
     scenario: NDArray[np.object_]  # the contingency's name, or ""
-    stretch: Floats  # how much its row moves for one per-unit of violation
+    required: Flags  # false after a contingency that may be set aside
+    natural: Floats  # its natural unit, in per unit
+    stretch: Floats  # how much its row moves for one natural unit of violation
 
     @classmethod
-    def of(cls, model: Model, nlp: PyomoNLP) -> "Limits":
+    def of(cls, model: Model, nlp: PyomoNLP, units: Units) -> "Limits":
         lower, upper = stacked_bounds(nlp)
         has_room = np.append((lower < upper) & (np.isfinite(lower) | np.isfinite(upper)), False)
-        parts = []
+        is_pinned, sizes, parts = np.append(lower == upper, False), units.stacked, []
         for block in (model, *getattr(model, "scenarios", {}).values()):
+            name = np.array("" if block is model else block.title, dtype=object)
+            required = block is model or block.scenario.required
             for limit, chosen in _candidates(model, block):
                 at = nlp.positions(limit.component)
-                at = at[has_room[at] & chosen]
-                name = np.array("" if block is model else block.title, dtype=object)
-                facts = limit.kind, name, 2.0 if limit.squared else 1.0
-                parts.append([at, *(np.full(len(at), fact) for fact in facts)])
+                at = at[(has_room[at] & chosen) | (is_pinned[at] & _unheld(block, limit))]
+                facts = (np.full(len(at), fact) for fact in (limit.kind, name, required))
+                parts.append([at, *facts, sizes[at], sizes[at] * (2 if limit.squared else 1)])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
@@ -49,6 +53,14 @@ class Limits:
     @property
     def severity(self) -> Floats:
         return np.where(self.kind == "voltage", VOLTAGE_SEVERITY, 1.0)
+
+
+def _unheld(block: Model, limit: Limit) -> Any:
+    """A voltage that is pinned with no regulator to hold it is one equation too many."""
+    if limit.kind != "voltage":
+        return False
+    buses = block.grid.buses
+    return np.isin(list(limit.component), buses.id[~buses.regulated])
 
 
 def _candidates(model: Model, block: Model) -> Iterator[tuple[Limit, Any]]:

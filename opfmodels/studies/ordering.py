@@ -9,7 +9,7 @@ from opfmodels.grid import Floats, State
 from opfmodels.grid.flows import branch_flows
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.results.document import STUDY_TABLES
-from opfmodels.studies.controls import SAME, Control
+from opfmodels.studies.controls import Control
 from opfmodels.studies.excess import TOLERANCE, excesses
 from opfmodels.studies.study import Study
 
@@ -40,7 +40,7 @@ class _Ordering:
         self._study, self._final, self._stored = study, final, study.grid.stored_state()
         self._at = {c: pd.Index(c.kind.ids).get_indexer(pd.Index(c.ids)) for c in study.controls}
         self._moves = [
-            c for c in study.controls if np.abs(np.subtract(*self._ends(c))).max() > SAME
+            c for c in study.controls if np.abs(np.subtract(*self._ends(c))).max() > c.same
         ]
         self._stages: dict[frozenset[Control], _Stage] = {}
 
@@ -66,14 +66,14 @@ class _Ordering:
             options = []
             for move in (m for m in self._moves if m not in best):
                 options.append((self._added(frozenset(best), move), move))
-                if not options[-1][0] or self._study.out_of_time:
+                if not options[-1][0]:
                     break
             added, move = min(options, key=lambda option: option[0])
             best, least = [*best, move], least + added
 
         end, reached = len(self._stages) + SPARE_FLOWS, dict[frozenset[Control], float]()
         pending = [(0.0, list[Control](), move) for move in self._moves]
-        while pending and least and len(self._stages) < end and not self._study.out_of_time:
+        while pending and least and len(self._stages) < end:
             total, order, move = pending.pop()
             total, order = total + self._added(frozenset(order), move), [*order, move]
             if total < min(least, reached.get(frozenset(order), np.inf)):
@@ -89,6 +89,7 @@ class _Ordering:
 
     def _stage(self, made: frozenset[Control], near: _Stage | None = None) -> _Stage:
         if made not in self._stages:
+            self._study.deadline.check()
             grid, final = self._study.grid, self._final
             start = near.state if near and near.converged else final
             regulated = grid.buses.regulated

@@ -7,59 +7,65 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm import Solution, Status
+from opfmodels.formulations.components import Model
 from opfmodels.grid.steps import USUAL_TAP_POSITIONS, module_counts, tap_steps
 from opfmodels.grid.taps import parallel_controls
 from opfmodels.results.moves import control_kinds
 from opfmodels.results.result import Result
-from opfmodels.solving.once import result_of
+from opfmodels.results.verification import joined
+from opfmodels.solving.readout import read_out
+from opfmodels.studies.answer import Answer
 from opfmodels.studies.controls import SAME, settable
-from opfmodels.studies.ordering import ordered_moves
-from opfmodels.studies.remedies import NO_SHEDDING
-from opfmodels.studies.security import Security
-from opfmodels.studies.study import Study, Trial
+from opfmodels.studies.findings import Findings
+from opfmodels.studies.remedies import least_shed_mw
+from opfmodels.studies.study import Study
+from opfmodels.studies.trial import NOISE, Trial
 from parsers.errors import listing
 from parsers.naming import labels
 
 
-def report(study: Study, trial: Trial, relaxed: Trial, security: Security) -> Result:
-    settings = study.settings
+def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
+    settings, trial = study.settings, answer.final
     trial = replace(trial, solution=_with_followers_in_step(study, trial))
-    result = _result(study, trial)
+    result = _result(study, study.model, trial)
+    vars(result).update(answer.tables)
+    if answer.findings.contingencies and (trial.solved or cut_short):
+        _describe_security(study, answer.findings, result)
     if not trial.solved:
         if trial.solution.status is Status.INFEASIBLE and settings.infeasible != "stop":
             result.notes.append("No balanced point was found, even with the limits relaxed.")
         return result
+    if settings.searches and cut_short and not trial.ranges:
+        result.notes.append("Its controls are continuous and all free: no choice was made in time.")
+        return result
     if settings.searches:
-        _describe_search(study, trial, relaxed, result)
+        _describe_search(study, answer, result)
     if settings.discrete:
         _count_steps(study, result)
-    if security.contingencies:
-        _describe_security(security, result)
-    if settings.order_moves:
-        result.steps = ordered_moves(study, study.states(trial, study.model)[0])
     if settings.margin:
-        verb = "also carry" if trial.clear else "are meant to carry"
+        verb = "also carry" if trial.acceptable else "are meant to carry"
         result.notes.append(f"These settings {verb} {1 + settings.margin:g} × the load.")
     return result
 
 
 def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
-    result, grid = _result(shedding, trial), shedding.grid
+    result, grid = _result(study, shedding.model, trial), study.grid
     [state] = shedding.states(trial, shedding.model)
     wanted = grid.base_mva * grid.buses.demand(state.vm).real
     served = wanted * state.load_factor
-    short = wanted - served > NO_SHEDDING
+    short = wanted - served > least_shed_mw(grid)
     loads = {"element": grid.buses.id.astype(str), "limit": wanted, "value": served}
     unserved = pd.DataFrame({"kind": "load", **loads, "unit": "MW"})[short]
-    result.violations = _joined(unserved, result.violations)
-    result.status, result.problem, result.objective = "infeasible", study.model.problem.name, None
-    result.objective_unit, result.network = study.model.problem.unit, study.network
-    titles = list(getattr(study.model, "scenarios", ()))
-    where = f", also with {listing(titles)}," if titles else ""
-    result.notes.append(
-        f"No power flow serves this load{where} within the devices' ranges, whatever the voltage "
-        f"limits and ratings. This point sheds {(wanted - served).sum():.6g} MW, the least found."
-    )
+    result.violations = joined(unserved, result.violations)
+    problem = study.model.problem
+    result.problem, result.objective, result.objective_unit = problem.name, None, problem.unit
+    where = f", also with {listing(list(study.scenarios))}," if study.scenarios else ""
+    if short.any():
+        result.notes.append(
+            f"No power flow was found that serves this load{where} within the devices' ranges, "
+            "even with the voltage limits and ratings relaxed. "
+            f"This point sheds {(wanted - served).sum():.6g} MW, the least found."
+        )
     supply = grid.base_mva * grid.generators.p_max.sum()
     if supply < wanted.sum():
         result.notes.append(
@@ -70,33 +76,38 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
     return result
 
 
-def _result(study: Study, trial: Trial) -> Result:
+def _result(study: Study, model: Model, trial: Trial) -> Result:
     facts = study.settings, study.seconds, study.grid, study.network
-    result = result_of(study.model, study.nlp, trial.solution, *facts, violating=not trial.clear)
-    if trial.solved and not trial.clear:
-        result.notes.append(
-            "This point is balanced, and breaks the limits as little as was found possible. "
-            "With those limits widened to its values, the problem has a solution."
-        )
-    result.notes += study.notes
+    violating = trial.solved and not trial.acceptable
+    result = read_out(model, trial.export.nlp, trial.solution, *facts, violating=violating)
+    result.notes = [*study.model.network.notes, *trial.solution.notes, *study.notes]
     return result
 
 
 def _with_followers_in_step(study: Study, trial: Trial) -> Solution:
     x = trial.solution.x.copy()
     for control in study.controls:
-        value = study.value(trial, control)
+        value = trial.value(control)
         for variable, before, tie, _ in control.followers:
-            x[study.column(variable)] = before if value == control.before else tie.following(value)
+            is_held = value == control.before
+            x[trial.export.column(variable)] = before if is_held else tie.following(value)
     return replace(trial.solution, x=x)
 
 
-def _describe_search(study: Study, trial: Trial, relaxed: Trial, result: Result) -> None:
-    if result.status == "optimal" and trial.ranges:
+def _describe_search(study: Study, answer: Answer, result: Result) -> None:
+    trial, relaxed = answer.final, answer.relaxed
+    if trial.acceptable and trial.ranges:
         best, found = relaxed.solution.objective, trial.solution.objective
-        result.status, result.gap = "feasible", max(found - best, 0) / max(abs(best), 1e-6)
-    elif relaxed.clear and not trial.clear:
-        result.notes.append("With every control free and continuous, all limits can be met.")
+        result.gap = max(found - best, 0) / max(abs(best), NOISE * trial.export.units.objective)
+    elif relaxed.clear and not trial.acceptable:
+        result.notes.append(
+            "With every control free and continuous, all limits can be met. "
+            + (
+                "Every choice of so few controls was tried, and none meets them."
+                if answer.tried_all
+                else "No choice that the search tried meets them, but another might."
+            )
+        )
     if study.settings.counts_moves and {*study.network.controls} - {"q-limits", "shared-slack"}:
         result.notes.append(
             "A control that is not listed keeps its voltage, tap or susceptance. Under the case's "
@@ -117,7 +128,7 @@ def _unmoved(study: Study, trial: Trial) -> Iterator[tuple[str, str]]:
             element
             for control in study.controls
             if control.kind.name == kind.name
-            and abs(study.value(trial, control) - control.before) <= SAME
+            and abs(trial.value(control) - control.before) <= control.same
             for element in control.ids
         ]
         following = kind.ids[kind.present & ~settable(grid, kind)].tolist()
@@ -130,6 +141,7 @@ def _count_steps(study: Study, result: Result) -> None:
     """A control that was left between two steps, where it started, gets no number."""
     branches, shunts = result.branches, result.shunts
     branches["tap_position"] = shunts["modules"] = np.nan
+    slight = 10 * SAME * study.grid.scale.power * study.grid.base_mva
     for control in study.controls:
         for k in control.ids if control.steps is not None else ():
             if control.kind.name == "tap":
@@ -144,7 +156,7 @@ def _count_steps(study: Study, result: Result) -> None:
                 )
                 nearest = min(totals, key=lambda total: abs(total - added))
                 shunts.loc[k, "modules"] = (
-                    totals[nearest] if abs(nearest - added) < 1e-4 else np.nan
+                    totals[nearest] if abs(nearest - added) < slight else np.nan
                 )
     together = {k for control in study.controls if len(control) > 1 for k in control.ids}
     if apart := [
@@ -166,23 +178,17 @@ def _count_steps(study: Study, result: Result) -> None:
         )
 
 
-def _describe_security(security: Security, result: Result) -> None:
-    table = result.contingencies = security.table()
-    result.corrections = security.corrections()
-    if broken := security.violations():
-        result.status = "infeasible"
-        result.violations = _joined(result.violations.assign(contingency=""), *broken)
+def _describe_security(study: Study, findings: Findings, result: Result) -> None:
+    table = result.contingencies = findings.table(study.network)
+    result.corrections = findings.corrections()
+    if broken := [*findings.violations()]:
+        result.violations = joined(result.violations.assign(contingency=""), *broken)
     for status, meaning in (
         ("insecure", "not secured"),
+        ("unscreened", "not screened in time"),
         ("islands", "cutting off part of the network"),
     ):
         if names := table["contingency"][table["status"] == status].tolist():
             result.notes.append(
                 f"{len(names)} of {len(table)} contingencies, {meaning}: {listing(names)}."
             )
-    if result.status == "optimal" and (table["status"] == "insecure").any():
-        result.status = "feasible"
-
-
-def _joined(*tables: pd.DataFrame) -> pd.DataFrame:
-    return pd.concat([table for table in tables if len(table)] or tables[:1], ignore_index=True)

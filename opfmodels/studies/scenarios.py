@@ -35,6 +35,10 @@ class Scenario:
     def title(self) -> str:
         return self.contingency.name if self.contingency else "the load margin"
 
+    @property
+    def required(self) -> bool:
+        return self.contingency is None or self.contingency.required
+
 
 class _SameLoads(Problem):
     """The base case's loads, with whatever τ or transfer the problem gives them."""
@@ -59,9 +63,10 @@ def add_scenario(model: Model, scenario: Scenario, network: Network | None = Non
     changed = contingency.applied_to(network) if contingency else _near_collapse(network)
     block = pyo.Block(concrete=True)
     model.add_component(f"after {scenario.title}", block)
+    model.built.add(block.local_name)
     model.scenarios = {**getattr(model, "scenarios", {}), scenario.title: block}
     block.scenario, block.title = scenario, scenario.title
-    block.grid = Grid(with_dispatch(changed, redispatch=model.redispatch))
+    block.grid = Grid(with_dispatch(changed, redispatch=model.redispatch), model.grid.scale)
     block.start, block.editable, block.flow_limit = no_load(block.grid), False, model.flow_limit
     declare_sets(block, block.grid)
     _SameLoads(model, scenario.load_scale).constrain(block, model.formulation)

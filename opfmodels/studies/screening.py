@@ -2,7 +2,8 @@
 
 import copy
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from contextlib import suppress
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
@@ -18,6 +19,7 @@ from opfmodels.results.moves import control_kinds, moves
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import tabulate
 from opfmodels.settings.schema import Settings
+from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.contingencies import Contingency, emergency_tables
 from opfmodels.studies.correcting import corrected
 from opfmodels.studies.excess import excesses
@@ -44,16 +46,24 @@ class Screen:
     redispatch: bool
     settings: Settings
     planned: Mapping[str, State]  # the corrected state of each contingency that is in the model
+    deadline: Deadline
+    model_seconds: float  # to build and export the network once
 
     @classmethod
     def at(cls, network: Network, grid: Grid, state: State, *others: Any) -> "Screen":
         return cls(at_operating_point(network, tabulate(grid, state)), *others)
 
     def __call__(self, contingencies: Sequence[Contingency]) -> list[Finding]:
-        return [self._quickly(each) or self._thoroughly(each) for each in contingencies]
+        """Of the first few only, if the deadline passes."""
+        findings = []
+        with suppress(OutOfTimeError):
+            for each in contingencies:
+                self.deadline.check()
+                findings.append(self._quickly(each) or self._thoroughly(each))
+        return findings
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Screen, (self.network, self.redispatch, self.settings, self.planned)
+        return Screen, tuple(getattr(self, each.name) for each in fields(self))
 
     def after(self, contingency: Contingency) -> tuple[Grid, Outcome]:
         grid = self._grid(contingency.applied_to(self.network))
@@ -110,7 +120,8 @@ class Screen:
             contingency.name in self.planned,
         )
         if finding.severity and self.settings.corrective and not is_corrected:
-            state = corrected(grid.network, self.settings)
+            self.deadline.check(needed=self.model_seconds)
+            state = corrected(grid, self.settings, self.deadline)
             if is_corrected := state is not None:
                 finding = self._judged(contingency, grid, outcome := solve_flow(grid, state))
         if is_corrected and outcome.converged:
@@ -156,7 +167,9 @@ def _allowed(changes: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFr
     """Without what the reference units take up by themselves, and the solver's noise."""
     units = grid.generators
     balancing = labels(grid.network, "generators", units.id[grid.buses.reference[units.at]])
-    noise = changes["kind"].map({kind.name: 1e-6 * kind.scale for kind in control_kinds(grid)})
+    noise = changes["kind"].map(
+        {kind.name: 1e-6 * kind.natural * kind.scale for kind in control_kinds(grid)}
+    )
     follows = (changes["kind"] == "generator_p") & changes["element"].isin(balancing)
     moved = (changes["after"] - changes["before"]).abs() > noise
     return changes[changes["kind"].isin(list(settings.corrective)) & moved & ~follows]

@@ -1,10 +1,9 @@
 """One exported model, solved many times with controls held and limits softened."""
 
 import math
-import time
-from collections.abc import Mapping
-from dataclasses import dataclass, field, replace
-from typing import Any
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,49 +13,40 @@ from custom_ipm.linking import Linked
 from custom_ipm.solution import Observer
 from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.components import Model
-from opfmodels.grid import Flags, Floats, Grid, State
+from opfmodels.grid import Floats, Grid, State
 from opfmodels.modelling.readback import holding
 from opfmodels.results.verification import RANGED, one_per_unit
 from opfmodels.settings.schema import Settings
+from opfmodels.solving.call import call_solver, feasibility_tolerance
+from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
 from opfmodels.solving.hooks import Hooks
-from opfmodels.solving.once import call_solver, feasibility_tolerance, first_guess
+from opfmodels.solving.once import first_guess
 from opfmodels.solving.tuning import tuned
+from opfmodels.solving.units import natural_worth
 from opfmodels.stopwatch import Stopwatch
 from opfmodels.studies.controls import Control, declare_controls
 from opfmodels.studies.limits import Limits
+from opfmodels.studies.trial import Export, Ranges, Trial
 from parsers import Network
-
-Ranges = Mapping[Control, tuple[float, float]]
 
 VOLTAGE_REACH = 0.3  # pu: the most by which a soft voltage limit may be passed
 MANY_SCENARIOS = 12  # from here on, it pays to order the controls that they share last
 LARGE = 4000  # variables; beyond this, a search makes fewer solves and softens fewer limits
-NEAR = 0.1  # pu of slack, weighted as violations are
-LEAST_PRICE = 100.0  # of a violation during a search, against one per-unit of power
-
-
-@dataclass(frozen=True)
-class Trial:
-    ranges: Ranges  # what the controls were confined to
-    solution: Solution
-    merit: float  # the minimised objective with its penalties; infinite if there is no solution
-    excess: Floats  # of each of the study's limits, in per unit; 0 within the tolerance
-    pull: Floats = field(repr=False)  # by variable: how fast the merit falls as its range rises
-
-    @property
-    def solved(self) -> bool:
-        return self.solution.status is Status.OPTIMAL
-
-    @property
-    def clear(self) -> bool:
-        return self.solved and not self.excess.any()
-
-    def __lt__(self, other: "Trial") -> bool:
-        return (not self.clear, self.merit) < (not other.clear, other.merit)
+NEAR = 0.1  # natural units of slack, weighted as violations are
+LEAST_PRICE = 100.0  # of a violation during a search, against one natural unit of power
+FREE = 1e-6  # a price that counts for nothing
 
 
 class Study:
-    """`grid` and `network` have the limits and loads that the model has now."""
+    """`grid` and `network` have the limits and loads that the model has now.
+
+    An `auxiliary` study has another objective than the user's, to which the prices of the user's
+    soft limits mean nothing. There those limits are free.
+    """
+
+    export: Export
+    lower: Floats  # of the rows and then the variables
+    upper: Floats
 
     def __init__(
         self,
@@ -67,32 +57,27 @@ class Study:
         *,
         nlp: PyomoNLP | None = None,
         present: tuple[Grid, Network] | None = None,
+        auxiliary: bool = False,
     ) -> None:
-        self.model, self.seconds, self.hooks = model, seconds, hooks
+        self.model, self.seconds, self.hooks, self._auxiliary = model, seconds, hooks, auxiliary
         self.settings = settings.model_copy(update={"preset": "robust"})
         self.grid: Grid = present[0] if present else model.grid
         self.network: Network = present[1] if present else model.network
-        self.worth: float = model.problem.worth_of_power(model.grid)
+        self.worth, self.deadline = natural_worth(model), hooks.deadline
         self.iterations = self.solves = 0
         self.notes: list[str] = []
-        self._deadline = time.perf_counter() + (settings.time_limit or math.inf)
         self.controls = declare_controls(model, self.grid, settings) if settings.steers else []
-        self.export(nlp)
+        self._take_up(nlp)
+        self.unfinished: Trial | None = None  # the solve that the deadline cut short
 
-    def export(self, nlp: PyomoNLP | None = None) -> None:
-        """Call it again after changing the model. Earlier trials are then void."""
-        with self.seconds.stage("export"):
-            self.nlp = nlp or PyomoNLP(self.model)
-            self.lower, self.upper = stacked_bounds(self.nlp)
-            self.limits = Limits.of(self.model, self.nlp)
-        self._row_count = len(self.nlp.rows)
-        self._columns = {id(variable): i for i, variable in enumerate(self.nlp.variables)}
-        self._rows = {id(row): i for i, row in enumerate(self.nlp.rows) if self.controls}
-        self.controls = [c for c in self.controls if id(c.variable) in self._columns]
-        self._asked_prices = np.zeros(len(self.limits.position))
-        for kind, weight in self.settings.soft.items():
-            scale = one_per_unit(RANGED[kind][1] if kind in RANGED else "MW", self.grid.base_mva)
-            self._asked_prices[self.limits.kind == kind] = weight * scale / self.worth
+    def export_again(self) -> None:
+        """After scenarios were added or removed."""
+        self.check_time(exports=self.state_count)
+        self._take_up(None)
+
+    def check_time(self, *, builds: int = 0, exports: int = 0) -> None:
+        """Before work on so many copies of the network, which cannot stop halfway."""
+        self.deadline.check(needed=self.seconds.expected(builds=builds, exports=exports))
 
     def solve(
         self,
@@ -102,41 +87,55 @@ class Study:
         prices: Floats | float = 0.0,
         weight: float = 1.0,
         squared: bool = False,
+        settings: Settings | None = None,
         observer: Observer | None = None,
-        **changes: Any,
     ) -> Trial:
-        """`prices` softens limits, in per-units of power. `weight` multiplies the objective."""
-        ranges, worth = ranges or {}, self.worth if weight else 1.0
-        nlp = self._variant(ranges, prices, worth, weight, squared)
-        left = max(self._deadline - time.perf_counter(), 1e-3)
-        settings = self.settings.model_copy(
-            update=changes | ({"time_limit": left} if self.settings.time_limit else {})
+        """`prices` softens limits, in natural units of power. `weight` multiplies the objective.
+
+        Raises `OutOfTimeError` if the deadline passes.
+        """
+        self.deadline.check()
+        ranges, settings, worth = (
+            ranges or {},
+            settings or self.settings,
+            self.worth if weight else 1.0,
         )
-        guess = nlp.extended(self._guess(near, weight))
-        observer = observer or (None if self.solves else self.hooks.observer)
-        method = None if "solver" in changes else self.hooks.method
-        settings = tuned(settings, self.model, self.hooks)
+        nlp = self._variant(ranges, prices, worth, weight, squared)
+        units = nlp.units(self.export.units if weight else replace(self.export.units, objective=1))
+        hooks = replace(
+            self.hooks,
+            observer=observer or (None if self.solves else self.hooks.observer),
+            method=self.hooks.method if settings.preset == "robust" else None,
+        )
+        guess, settings = (
+            nlp.extended(self._guess(near, weight)),
+            tuned(settings, self.model, hooks),
+        )
         with self.seconds.stage("solve"):
             found = call_solver(
-                self._linked(nlp), settings, guess, worth, self.nlp.sense, observer, method
+                self._linked(nlp), guess, settings, hooks, units, worth, self.nlp.sense
             )
         self.iterations, self.solves = self.iterations + found.iterations, self.solves + 1
-        if found.status is Status.INTERRUPTED:
-            self._deadline = -math.inf
-        solution = nlp.restricted(found)
-        merit = found.objective if found.status is Status.OPTIMAL else math.inf
-        return Trial(ranges, solution, merit, self._excess(solution.x), found.bound_multipliers)
+        trial = self._trial(ranges, nlp.restricted(found), found)
+        if found.status in CUT_SHORT:
+            self.unfinished = trial
+            raise OutOfTimeError
+        return trial
 
     def failed(self, solution: Solution) -> Trial:
         """Take over from a solve that was made before this study began."""
         self.iterations, self.solves = solution.iterations, 1
-        return Trial({}, solution, math.inf, self._excess(solution.x), solution.bound_multipliers)
+        return self._trial({}, solution, solution)
+
+    def at(self, x: Floats, status: Status) -> Trial:
+        """A point that no solve of this study gave."""
+        multipliers = np.zeros(len(self.nlp.rows)), np.zeros(len(x))
+        point = Solution(status, x, self.nlp.objective(x), *multipliers)
+        return self._trial({}, point, point)
 
     def search_prices(self, relaxed: Trial) -> Floats:
         """High enough that no limit is passed for the objective's sake."""
-        multipliers = (
-            np.abs(self.multipliers(relaxed)) * self.limits.stretch / self.worth * relaxed.clear
-        )
+        multipliers = np.abs(relaxed.multipliers()) / self.worth * relaxed.clear
         prices: Floats = np.maximum(LEAST_PRICE * self.limits.severity, 10 * multipliers)
         if self.effort < 1:  # a search stays between the start and the relaxed optimum
             slack = np.minimum(self._slack(self.nlp.x0), self._slack(relaxed.solution.x))
@@ -144,29 +143,48 @@ class Study:
         return prices
 
     @property
+    def nlp(self) -> PyomoNLP:
+        return self.export.nlp
+
+    @property
+    def limits(self) -> Limits:
+        return self.export.limits
+
+    @property
+    def scenarios(self) -> dict[str, Model]:
+        return getattr(self.model, "scenarios", {})
+
+    @property
+    def state_count(self) -> int:
+        return 1 + len(self.scenarios)
+
+    @property
     def effort(self) -> float:
         """The share of its usual number of solves that a search may make."""
         return min(LARGE / max(len(self.nlp.x0), 1), 1.0)
 
-    def multipliers(self, trial: Trial) -> Floats:
-        solution = trial.solution
-        return np.append(solution.row_multipliers, solution.bound_multipliers)[self.limits.position]
+    @property
+    def tolerance(self) -> float:
+        """From here on a limit counts as broken: well within what the check allows."""
+        return feasibility_tolerance(self.settings) / 2
 
-    def widen(self, by: Floats) -> None:
-        """Move each limit outwards, in per unit: the upper one if `by` is positive."""
-        at, change = self.limits.position, by * self.limits.stretch
-        self.lower[at] += np.minimum(change, 0)
-        self.upper[at] += np.maximum(change, 0)
+    @contextmanager
+    def widened(self, below: Floats | float, above: Floats | float) -> Iterator[None]:
+        """Move each limit outwards for a while, by so many natural units."""
+        original, at = (self.lower.copy(), self.upper.copy()), self.limits.position
+        self.lower[at] -= below * self.limits.stretch
+        self.upper[at] += above * self.limits.stretch
+        try:
+            yield
+        finally:
+            self.lower, self.upper = original
 
-    def column(self, variable: Any) -> int:
-        return self._columns[id(variable)]
-
-    def value(self, trial: Trial, control: Control) -> float:
-        return float(trial.solution.x[self.column(control.variable)])
-
-    def pull(self, trial: Trial, control: Control) -> float:
-        variables = control.variable, *(follower.variable for follower in control.followers)
-        return float(trial.pull[[*map(self.column, variables)]].sum())
+    def excess(self, x: Floats) -> Floats:
+        """Negative below a lower limit."""
+        at = self.limits.position
+        level = np.append(self.nlp.constraints(x), x)[at]
+        excess = (level - np.clip(level, self.lower[at], self.upper[at])) / self.limits.stretch
+        return np.where((self._soft_prices == 0) & (np.abs(excess) > self.tolerance), excess, 0.0)
 
     def reach(self, control: Control) -> tuple[float, float]:
         """How far `max_change` lets a control go."""
@@ -174,52 +192,61 @@ class Study:
         return control.before - cap, control.before + cap
 
     def states(self, trial: Trial, *blocks: Model) -> list[State]:
-        with holding(self.nlp.variables, trial.solution.x):
+        with holding(trial.export.nlp.variables, trial.solution.x):
             return [self.model.formulation.state(block) for block in blocks]
 
     def say(self, message: str) -> None:
         if self.hooks.progress:
             self.hooks.progress(message)
 
-    @property
-    def out_of_time(self) -> bool:
-        return time.perf_counter() > self._deadline
+    def _take_up(self, nlp: PyomoNLP | None) -> None:
+        with self.seconds.stage("export"):
+            self.export = Export(self.model, nlp or PyomoNLP(self.model))
+        self.lower, self.upper = stacked_bounds(self.nlp)
+        self._rows = {id(row): i for i, row in enumerate(self.nlp.rows) if self.controls}
+        self.controls = [c for c in self.controls if self.export.has(c.variable)]
+        limits, self._soft_prices = self.limits, np.zeros(len(self.limits.position))
+        for kind, weight in self.settings.soft.items():
+            scale = one_per_unit(RANGED[kind][1] if kind in RANGED else "MW", self.grid.base_mva)
+            prices = FREE if self._auxiliary else weight * scale * limits.natural / self.worth
+            self._soft_prices = np.where(limits.kind == kind, prices, self._soft_prices)
 
-    @property
-    def asked_soft(self) -> Flags:
-        return self._asked_prices > 0
+    def _trial(self, ranges: Ranges, solution: Solution, of_variant: Solution) -> Trial:
+        merit = of_variant.objective if solution.status is Status.OPTIMAL else math.inf
+        excess, pulls = self.excess(solution.x), of_variant.bound_multipliers
+        return Trial(self.export, ranges, solution, merit, excess, pulls)
 
     def _variant(
         self, ranges: Ranges, prices: Floats | float, worth: float, weight: float, squared: bool
     ) -> Elastic:
         # With no objective to weigh them against, the limits that were asked to be soft are free.
-        prices = np.where(self.asked_soft, self._asked_prices if weight else 1e-6, prices)
-        soft, limits = prices > 0, self.limits
+        prices = np.where(self._soft_prices > 0, self._soft_prices if weight else FREE, prices)
+        soft, limits, rows = prices > 0, self.limits, len(self.nlp.rows)
         give = limits.stretch[soft] / prices[soft]
         penalty = Penalty(limits.position[soft], give, worth, weight, squared)
         nlp = Elastic(self.nlp, self.lower, self.upper, penalty)
         at = limits.position[soft & (limits.kind == "voltage")]
-        at = at[at >= self._row_count]
-        nlp.x_lower[at - self._row_count] = np.maximum(self.lower[at] - VOLTAGE_REACH, 0.1)
-        nlp.x_upper[at - self._row_count] = self.upper[at] + VOLTAGE_REACH
+        at = at[at >= rows]
+        nlp.x_lower[at - rows] = np.maximum(self.lower[at] - VOLTAGE_REACH, 0.1)
+        nlp.x_upper[at - rows] = self.upper[at] + VOLTAGE_REACH
         for control in self.controls:
-            column = self.column(control.variable)
+            column = self.export.column(control.variable)
             low, high = ranges.get(control) or self.reach(control)
             if low < high:
                 low, high = max(low, nlp.x_lower[column]), min(high, nlp.x_upper[column])
             nlp.x_lower[column], nlp.x_upper[column] = low, high
             for follower in control.followers if low == high == control.before else ():
-                column, row = self.column(follower.variable), self._rows[id(follower.row)]
+                column, row = self.export.column(follower.variable), self._rows[id(follower.row)]
                 nlp.x_lower[column] = nlp.x_upper[column] = follower.before
                 nlp.c_lower[row], nlp.c_upper[row] = -np.inf, np.inf
         return nlp
 
     def _linked(self, nlp: Elastic) -> NLP:
-        blocks = getattr(self.model, "scenarios", {}).values()
-        if len(blocks) < MANY_SCENARIOS:
+        if len(self.scenarios) < MANY_SCENARIOS:
             return nlp
-        shared = {id(variable) for block in blocks for variable in block.controls}
-        return Linked(nlp, np.array([self._columns[k] for k in shared & self._columns.keys()], int))
+        shared = (variable for block in self.scenarios.values() for variable in block.controls)
+        columns = {*map(self.export.column, filter(self.export.has, shared))}
+        return Linked(nlp, np.array(sorted(columns), int))
 
     def _guess(self, near: Trial | None, weight: float) -> Guess:
         if near is None or not near.solved:
@@ -231,11 +258,3 @@ class Study:
         at = self.limits.position
         level = np.append(self.nlp.constraints(x), x)[at]
         return np.minimum(level - self.lower[at], self.upper[at] - level) / self.limits.stretch
-
-    def _excess(self, x: Floats) -> Floats:
-        """Negative below a lower limit."""
-        at = self.limits.position
-        level = np.append(self.nlp.constraints(x), x)[at]
-        excess = (level - np.clip(level, self.lower[at], self.upper[at])) / self.limits.stretch
-        counts = ~self.asked_soft & (np.abs(excess) > feasibility_tolerance(self.settings) / 2)
-        return np.where(counts, excess, 0.0)

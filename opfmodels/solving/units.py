@@ -1,0 +1,78 @@
+"""The natural unit of each variable and row of a model, which is in per unit of the file's base."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from custom_ipm import PyomoNLP
+from custom_ipm.scaling import Units
+from custom_ipm.standard_form import stacked_bounds
+from opfmodels.formulations.components import Model
+from opfmodels.grid import Floats
+
+# The components that are powers, or currents or susceptances, which have the same size.
+_POWERS = (
+    *("pg", "qg", "bs", "q_shunt", "switch_flow", "ir", "ii", "transfer", "curve_cost"),
+    *("ohms_law", "cone", "interchange"),
+)
+_OF_BUSES, _OF_BRANCHES = ("p_balance", "q_balance"), ("from_limit", "to_limit")
+USUAL_OBJECTIVES = 0.1, 1e3  # a typical one within these needs no other unit
+
+
+def natural_units(model: Model, nlp: PyomoNLP) -> Units:
+    rows, power = len(nlp.rows), model.grid.scale.power
+    units = np.full(rows + len(nlp.x0) + 1, np.nan)  # what is absent from the NLP lands last
+    for component, size in _declared(model):
+        units[nlp.positions(component)] = size
+    units = units[:-1]
+    if power != 1:
+        _infer(nlp, units, power)
+    units = np.nan_to_num(units, nan=1.0)
+    return Units(units[rows:], units[:rows], objective_unit(model))
+
+
+def objective_unit(model: Model) -> float:
+    size: float = model.problem.small_objective(model.grid)
+    return 1.0 if USUAL_OBJECTIVES[0] <= size <= USUAL_OBJECTIVES[1] else size
+
+
+def natural_worth(model: Model) -> float:
+    """How much one natural unit of power changes the objective."""
+    return float(model.problem.worth_of_power(model.grid) * model.grid.scale.power)
+
+
+def _declared(model: Model) -> Iterator[tuple[object, Floats | float]]:
+    for block in (model, *getattr(model, "scenarios", {}).values()):
+        scale, network = block.grid.scale, block.grid.network
+        for name in (*_POWERS, *_OF_BUSES, *_OF_BRANCHES):
+            if (component := block.component(name)) is None:
+                continue
+            table = "buses" if name in _OF_BUSES else "branches"
+            sizes = getattr(scale, table)
+            if name in _POWERS or (sizes == scale.power).all():
+                yield component, scale.power
+            else:
+                yield component, sizes[getattr(network, table).index.get_indexer(list(component))]
+
+
+def _infer(nlp: PyomoNLP, units: Floats, power: float) -> None:
+    """Fill in the rest, a user's own above all, from the sizes of their bounds and slopes."""
+    rows, (row_of, column_of) = len(nlp.rows), nlp.jacobianstructure()
+    bounds = np.nan_to_num(np.abs(stacked_bounds(nlp)), posinf=0).max(axis=0)
+    of_rows, of_variables = units[:rows], units[rows:]
+    is_power = of_variables == power
+    unknown = np.isnan(of_variables)
+    of_variables[unknown] = _nearest(bounds[rows:][unknown], (1.0, power))
+
+    slopes = np.nan_to_num(np.abs(nlp.jacobian(nlp.x0))) * of_variables[column_of]
+    by_power, by_any = np.zeros((2, rows))
+    np.maximum.at(by_any, row_of, slopes)
+    np.maximum.at(by_power, row_of, slopes * is_power[column_of])
+    size = np.select([bounds[:rows] > 0, by_power > 0], [bounds[:rows], by_power], by_any)
+    unknown = np.isnan(of_rows)
+    of_rows[unknown] = _nearest(size[unknown], (1.0, power, power**2))
+
+
+def _nearest(sizes: Floats, choices: tuple[float, ...]) -> Floats:
+    logarithms = np.log(np.where(sizes > 0, sizes, 1.0))
+    return np.take(choices, np.abs(logarithms[:, None] - np.log(choices)).argmin(axis=1))
