@@ -1,0 +1,230 @@
+"""A status needs its evidence, and a solver's failure is no fact about the network."""
+
+from dataclasses import replace
+from itertools import combinations
+
+import pandas as pd
+import pyomo.environ as pyo
+import pytest
+
+import custom_ipm
+import opfmodels as opf
+from custom_ipm import Status
+from opfmodels.cli.summary import print_summary
+from opfmodels.settings.schema import Role, Settings
+from opfmodels.solving.verdict import Evidence, verdict, verdict_of_parts
+from tests.studies.replay import assert_replays
+from tests.support import close, command, five_buses, network, public
+
+
+def overloaded():
+    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
+
+
+class Tables:
+    def __init__(self, broken=(), contingencies=()):
+        self.violations = pd.DataFrame({"kind": broken})
+        self.contingencies = pd.DataFrame({"status": contingencies})
+
+
+@pytest.mark.parametrize(
+    ("evidence", "tables", "status"),
+    [
+        (Evidence(Status.OPTIMAL), Tables([], ["secure", "islands"]), "optimal"),
+        (Evidence(Status.OPTIMAL), Tables(["flow"]), "numerical_failure"),
+        (Evidence(Status.OPTIMAL, soft=("voltage",)), Tables(["voltage_min"]), "optimal"),
+        (Evidence(Status.OPTIMAL), Tables([], ["insecure"]), "feasible"),
+        (Evidence(Status.OPTIMAL, searched=True), Tables(), "feasible"),
+        (Evidence(Status.OPTIMAL, least_violation=True), Tables(["flow"]), "infeasible"),
+        (Evidence(Status.OPTIMAL, least_violation=True), Tables(), "numerical_failure"),
+        (Evidence(Status.OPTIMAL, True), Tables(["flow", "p_balance"]), "numerical_failure"),
+        (Evidence(Status.OPTIMAL, True, cut_short=True), Tables(["flow"]), "time_limit"),
+        (Evidence(Status.INFEASIBLE), Tables(["p_balance"]), "infeasible"),
+        (Evidence(Status.INFEASIBLE), Tables(), "numerical_failure"),
+        (Evidence(Status.UNBOUNDED), Tables(), "numerical_failure"),
+        (Evidence(Status.ITERATION_LIMIT), Tables(["flow"]), "iteration_limit"),
+        (Evidence(Status.INTERRUPTED), Tables(), "time_limit"),
+    ],
+)
+def test_each_status_has_its_evidence(evidence, tables, status):
+    assert verdict(evidence, tables) == status
+
+
+def test_the_worst_island_decides():
+    assert verdict_of_parts(["optimal", "infeasible", "feasible"]) == "infeasible"
+    assert verdict_of_parts(["infeasible", "time_limit"]) == "time_limit"
+
+
+class Failing:
+    """A solver that ends in `status` wherever `fails` says so, of the solves counted from 1."""
+
+    def __init__(self, fails, status=Status.NUMERICAL_FAILURE):
+        self._fails, self._status, self.count = fails, status, 0
+
+    def solve(self, nlp, guess, **options):
+        self.count += 1
+        if self._fails(self.count):
+            options["max_iterations"] = 1
+            return replace(custom_ipm.solve(nlp, guess=guess, **options), status=self._status)
+        return custom_ipm.solve(nlp, guess=guess, **options)
+
+
+@pytest.mark.parametrize("status", [Status.NUMERICAL_FAILURE, Status.INFEASIBLE])
+@pytest.mark.parametrize("working", [(), (2,)], ids=["none", "the least violation"])
+def test_a_feasible_point_that_was_never_optimised_has_no_verdict(working, status):
+    result = opf.solve(five_buses(), "cost", solver=Failing(lambda n: n not in working, status))
+    assert (result.status, len(result.remedies)) == ("numerical_failure", 0)
+    assert not any("limit" in note or "shed" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("failing", [{1}, {1, 2}, {1, 3}, {1, 3, 4}])
+def test_an_optimum_is_found_after_some_solves_have_failed(failing):
+    result = opf.solve(five_buses(), "cost", solver=Failing(failing.__contains__))
+    assert result.status == "optimal"
+    assert close(result.objective, opf.solve(five_buses(), "cost").objective, 1e-5)
+
+
+def test_a_point_that_sheds_nothing_overturns_a_verdict_of_infeasible():
+    solver = Failing({1, 2}.__contains__, Status.INFEASIBLE)
+    result = opf.solve(five_buses(), "cost", max_change={"tap": 1}, solver=solver)
+    assert (result.status, len(result.remedies)) == ("optimal", 0)
+    assert close(result.objective, opf.solve(five_buses(), "cost").objective, 1e-5)
+
+
+def test_a_least_violation_stands_if_only_the_objective_fails():
+    result = opf.solve(overloaded(), solver=Failing({3, 4}.__contains__))
+    assert result.status == "infeasible"
+    assert any("objective was not minimised" in note for note in result.notes)
+
+
+def test_a_remedy_whose_solve_fails_claims_nothing():
+    result = opf.solve(overloaded(), solver=Failing(lambda n: n > 3))
+    assert (result.status, result.remedies["shed_mw"].isna().all()) == ("infeasible", True)
+    assert [note for note in result.notes if "hed" in note] == [
+        "A short solve did not settle whether this would help: shedding load, --redispatch, "
+        "--taps 0.9:1.1."
+    ]
+
+
+def test_squared_penalties_do_not_make_a_feasible_problem_infeasible():
+    net = five_buses().update("branches", "10-30", rating_mva=25)
+    result = opf.solve(net, "cost", infeasible="dissertation", solver=Failing({1}.__contains__))
+    assert result.status == "optimal"
+
+
+def test_the_nose_point_of_matpowers_continuation_test():
+    net = opf.read(public("case9").parent.parent / "lib/t/t_case9_pfv2.m")
+    net.generators[["p_min_mw", "q_min_mvar"]] = -1e4
+    net.generators[["p_max_mw", "q_max_mvar"]] = 1e4
+    net.branches["rating_mva"] = 0.0
+    model = opf.build(net, "loadability", voltage=(0.2, 2))
+    model.tied = pyo.ConstraintList()
+    for k, unit in net.generators.iterrows():
+        model.tied.add(model.vm[unit.bus] == unit.vm_set_pu)
+        if k:
+            model.tied.add(model.pg[k] == unit.p_mw / 100 * (1 + model.tau))
+    result = opf.solve(model)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(1.48537, abs=1e-3))
+
+
+@pytest.mark.parametrize("formulation", ["polar", "rectangular", "current"])
+@pytest.mark.parametrize(("case", "area"), [("case39", 2), ("case30", 2), ("case24_ieee_rts", 4)])
+def test_a_fixed_boundary_has_the_base_case_as_a_point(case, area, formulation):
+    asked = {"areas": [area], "boundary": "fixed", "formulation": formulation, "no_worse": True}
+    result = opf.solve(network(case), **asked)
+    assert result.status == "optimal"
+    assert result.losses_mw <= result.base.losses_mw + 1e-3
+
+
+@pytest.mark.parametrize(
+    ("name", "index", "value", "row"),
+    [
+        ("vm", 20, 1.12, ["voltage_max", "20", 1.1, 1.12]),
+        ("pg", 2, 0.35, ["generator_p_max", "50", 30, 35]),
+        ("tap", 3, 0.89, ["tap_min", "30-40-1", 0.9, 0.89]),
+    ],
+)
+def test_a_variable_that_is_fixed_beyond_its_limit_is_named(name, index, value, row):
+    wide = five_buses().update("buses", [10, 30, 40, 50], vm_max_pu=1.3)
+    model = opf.build(wide, "cost")
+    model.component(name)[index].fix(value, skip_validation=True)
+    result = opf.solve(model)
+    assert result.status == "optimal"
+    assert result.violations.iloc[:, :4].to_numpy().tolist() == [pytest.approx(row)]
+    assert any(f"{name}[{index}] = {value}" in note for note in result.notes)
+
+
+def test_a_users_constraints_that_contradict_each_other_are_named(capsys):
+    model = opf.build(five_buses(), "cost")
+    model.mine = pyo.Block()
+    model.mine.level = pyo.Var(bounds=(0, 1))
+    model.mine.high = pyo.Constraint(expr=model.mine.level >= 2)
+    result = opf.solve(model)
+    assert result.status == "infeasible"
+    assert result.violations[["kind", "element"]].to_numpy().tolist() == [
+        ["constraint", "mine.high"]
+    ]
+    print_summary(result)
+    assert "mine.high" in capsys.readouterr().out
+    assert "mine.high" in result._repr_html_()
+
+
+def test_a_problem_with_constraints_of_its_own_gets_no_remedy_that_ignores_them():
+    class Capped(opf.MinCost):
+        def constrain(self, model, formulation):
+            super().constrain(model, formulation)
+            model.cap = pyo.Constraint(expr=sum(model.pg.values()) <= 1)
+
+    result = opf.solve(five_buses(), Capped())
+    assert (result.status, len(result.remedies)) == ("infeasible", 0)
+
+
+def test_few_moves_are_enumerated_when_they_fit():
+    net = network("pglib_opf_case14_ieee")
+    stored = opf.flow(net)
+    before = {("vm", bus): stored.buses["vm_pu"][bus] for bus in net.generators["bus"]}
+    before["pg", 1] = net.generators["p_mw"][1] / 100
+
+    def holding(held):
+        return lambda model: [model.component(n)[k].fix(before[n, k]) for n, k in held]
+
+    choices = [*map(holding, combinations(before, 3))]
+    every = opf.sweep(net, "cost", over=choices, infeasible="stop", max_iterations=25)
+    result = opf.solve(net, "cost", max_moves=3)
+    assert (len(every), result.objective) == (20, pytest.approx(every["objective"].min(), rel=1e-5))
+    assert_replays(result)
+
+
+@pytest.mark.parametrize(
+    ("asked", "words"),
+    [({}, "Every choice of so few controls was tried"), ({"discrete": True}, "another might")],
+)
+def test_a_search_that_fails_says_whether_it_tried_everything(asked, words):
+    result = opf.solve(five_buses(), voltage=(1.035, 1.06), max_moves=1, **asked)
+    assert (result.status, len(result.violations) > 0) == ("infeasible", True)
+    assert any(words in note for note in result.notes)
+
+
+def test_every_setting_has_a_role():
+    assert sorted(Settings.named(*Role)) == sorted(Settings.model_fields)
+
+
+@pytest.mark.parametrize("asked", [{}, {"n_1": True, "corrective": {"generator_p": 5}}])
+def test_every_solve_of_a_study_has_the_users_solver_settings(monkeypatch, asked):
+    solve, seen = custom_ipm.solve, []
+
+    def spy(nlp, solver, **options):
+        seen.append((solver, options["tol"], options["sigma"]))
+        return solve(nlp, solver, **options)
+
+    monkeypatch.setattr("custom_ipm.solve", spy)
+    net = (
+        five_buses().update("branches", "30-40", emergency_rating_mva=40) if asked else overloaded()
+    )
+    opf.solve(net, redispatch=bool(asked), solver="pc", tol=1e-7, options={"sigma": 0.3}, **asked)
+    assert (len(seen) > 4, set(seen)) == (True, {("pc", 1e-7, 0.3)})
+
+
+def test_the_command_says_which_of_its_own_limits_stopped_it():
+    run = command("solve", "example", "--discrete", "--max-iterations", "2")
+    assert (run.code, "A larger max_iterations" in run.out) == (1, True)
