@@ -119,11 +119,23 @@ def _solve(
 
     method = options.pop("method", DEFAULT_SOLVER)
     observer = show if streams else None
-    solution = _settle_constant_rows(nlp) or solve(
-        nlp, method, guess=guess, observer=observer, **options
-    )
+    settled = _fixed_out_of_bounds(nlp) or _settle_constant_rows(nlp)
+    solution = settled or solve(nlp, method, guess=guess, observer=observer, **options)
     write(pyomo_results.message(solution))
     return solution
+
+
+def _fixed_out_of_bounds(nlp: PyomoNLP) -> Solution | None:
+    """Pyomo's own writers call such a model infeasible too."""
+    for variable in nlp.fixed_variables:
+        value, (low, high) = variable.value, variable.bounds
+        margin = _CONSTANT_TOL * max(1, abs(value))
+        if (low is not None and value < low - margin) or (
+            high is not None and value > high + margin
+        ):
+            note = f"'{variable.name}' is fixed at {value:g}, outside its bounds {low} and {high}."
+            return _at_start(nlp, Status.INFEASIBLE, note)
+    return None
 
 
 def _settle_constant_rows(nlp: PyomoNLP) -> Solution | None:

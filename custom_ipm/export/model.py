@@ -49,7 +49,8 @@ class PyomoNLP:
         self._gradient_size = self._tape.jacobian_pattern.count[0]
 
         fixed = np.delete(np.arange(len(self._used)), free)
-        self._data = [*graph.parameters.nodes, *(self._used[i] for i in fixed)]
+        self.fixed_variables = [self._used[i] for i in fixed]
+        self._data = [*graph.parameters.nodes, *self.fixed_variables]
         self._data_symbols = np.append(graph.parameters.symbols, graph.variables.symbols[fixed])
         self._structure = self._present_structure(
             objective, self.rows, relations, graph.definitions

@@ -303,3 +303,14 @@ def test_rows_that_no_variable_moves(method):
     model.fixed.value = 0
     model.x.fix(1), model.y.fix(1)
     assert solved(model, method=method).distance() == 5
+
+
+@pytest.mark.parametrize(("value", "holds"), [(-0.1, False), (1, True), (1.1, False)])
+def test_a_variable_that_is_fixed_outside_its_bounds_is_named(value, holds):
+    model = nearest()
+    model.row = pyo.Constraint(expr=model.x <= model.fixed)
+    model.fixed.bounds = 0, 1
+    model.fixed.fix(value, skip_validation=True)
+    outcome = solve(model).solver
+    assert outcome.termination_condition == ("optimal" if holds else "infeasible")
+    assert (f"'fixed' is fixed at {value}" in outcome.message) != holds
