@@ -61,7 +61,7 @@ class _Procedure:
             evidence = Evidence(Status.OPTIMAL, True, False, cut_short, soft)
         else:
             result = report(study, answer, cut_short=cut_short)
-            facts = not final.acceptable, bool(final.ranges), cut_short, soft
+            facts = final.gave_way, bool(final.ranges), cut_short, soft
             evidence = Evidence(final.solution.status, *facts)
         if remedies:
             result.remedies = remedies.table()

@@ -78,8 +78,7 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
 
 def _result(study: Study, model: Model, trial: Trial) -> Result:
     facts = study.settings, study.seconds, study.grid, study.network
-    violating = trial.solved and not trial.acceptable
-    result = read_out(model, trial.export.nlp, trial.solution, *facts, violating=violating)
+    result = read_out(model, trial.export.nlp, trial.solution, *facts, violating=trial.gave_way)
     result.notes = [*study.model.network.notes, *trial.solution.notes, *study.notes]
     return result
 

@@ -60,6 +60,11 @@ class Trial:
         """It breaks nothing, except perhaps after contingencies that may be set aside."""
         return self.solved and not self.excess[self.export.limits.required].any()
 
+    @property
+    def gave_way(self) -> bool:
+        """It is the optimum of a problem in which required limits had to give."""
+        return self.solved and not self.acceptable
+
     def value(self, control: Control) -> float:
         return float(self.solution.x[self.export.column(control.variable)])
 

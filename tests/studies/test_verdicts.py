@@ -169,6 +169,14 @@ def test_a_users_constraints_that_contradict_each_other_are_named(capsys):
     assert "mine.high" in result._repr_html_()
 
 
+def test_a_point_that_is_not_balanced_is_not_said_to_be():
+    model = opf.build(five_buses(), "cost")
+    model.pg.fix(0.1)
+    result = opf.solve(model)
+    assert (result.status, "p_balance" in set(result.violations["kind"])) == ("infeasible", True)
+    assert [note[:17] for note in result.notes if "balanced" in note] == ["No balanced point"]
+
+
 def test_a_problem_with_constraints_of_its_own_gets_no_remedy_that_ignores_them():
     class Capped(opf.MinCost):
         def constrain(self, model, formulation):
