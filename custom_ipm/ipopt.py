@@ -89,6 +89,8 @@ def _doubt(
             return "Ipopt stopped at a point that violates a constraint."
         case Status.OPTIMAL if not yardstick.is_stationary(end, claim):
             return "Ipopt stopped at a point that is not stationary."
+        case Status.OPTIMAL if yardstick.profits_from_relaxed_bounds(claim):
+            return "Ipopt's objective is too low, because it passes a bound."
         case Status.INFEASIBLE if met_feasible_point:
             return "Ipopt met a feasible point, and could not return to one."
         case Status.INFEASIBLE if has_flattened(start, end):

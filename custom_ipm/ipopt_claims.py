@@ -94,6 +94,12 @@ class Yardstick:
             gap <= self._gap_tol * size and (excess <= 0 or excess <= ROUNDING * at.curvature)
         )
 
+    def profits_from_relaxed_bounds(self, claim: Solution) -> bool:
+        """Ipopt widens each variable's bounds by a trifle, which is worth much where a price is huge."""
+        beyond = abs(claim.x - claim.x.clip(self._nlp.x_lower, self._nlp.x_upper))
+        profit = abs(claim.bound_multipliers) @ beyond
+        return bool(profit > self._gap_tol * max(10 * abs(claim.objective), LENIENCY))
+
     def is_falling(self, at: Sizes) -> bool:
         """Further out along x. An objective that only nears an asymptote is not."""
         objective = self._nlp.objective(at.x)

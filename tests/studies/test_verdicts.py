@@ -14,7 +14,7 @@ from opfmodels.cli.summary import print_summary
 from opfmodels.settings.schema import Role, Settings
 from opfmodels.solving.verdict import Evidence, verdict, verdict_of_parts
 from tests.studies.replay import assert_replays
-from tests.support import close, command, five_buses, network, public
+from tests.support import IPOPT, close, command, five_buses, network, public
 
 
 def overloaded():
@@ -236,3 +236,13 @@ def test_every_solve_of_a_study_has_the_users_solver_settings(monkeypatch, asked
 def test_the_command_says_which_of_its_own_limits_stopped_it():
     run = command("solve", "example", "--discrete", "--max-iterations", "2")
     assert (run.code, "A larger max_iterations" in run.out) == (1, True)
+
+
+@pytest.mark.parametrize("price", [1e6, 1e9])
+@pytest.mark.parametrize("solver", ["mcc", IPOPT])
+def test_a_unit_that_is_too_dear_to_run_changes_nothing(solver, price):
+    idle = {"p_min_mw": 0, "p_max_mw": 100, "q_min_mvar": 0, "q_max_mvar": 0}
+    net = five_buses().add("generators", bus=20, **idle, cost=opf.Polynomial((0, price)))
+    result = opf.solve(net, "cost", solver=solver)
+    assert result.status == "optimal"
+    assert close(result.objective, opf.solve(five_buses(), "cost").objective, 1e-5)
