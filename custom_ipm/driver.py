@@ -80,25 +80,21 @@ def _persist(
 ) -> tuple[Status, Point]:
     """Run the loop again and again, each time from a point that is nearer to feasibility."""
     start, near = first, replace(options, bound_push=RESTART_PUSH)
-    went_back = False
     for restarts in range(MOST_RESTARTS):
         status, point = _follow(Robust(start, options), method, progress)
         if status is not Status.NUMERICAL_FAILURE:
             return status, point
-        is_lost, dead_end = has_diverged(point), None
-        if not is_lost:
-            point, is_lost = _restore(point, RESTORED, method, options, progress)
-            dead_end = point if is_lost else None
-        if is_lost and progress.feasible:
-            point = progress.feasible
-        elif is_lost:
+        if has_diverged(point):
+            point = progress.feasible or first
+        point, is_least = _restore(point, RESTORED, method, options, progress)
+        if is_least and not progress.feasible and progress.has_strayed:
             # The objective may have led here, so feasibility alone is sought from the start.
-            if not went_back:
-                point, is_lost = _restore(first, 0.0, method, options, progress)
-                dead_end = point if is_lost else None
-            if dead_end:
-                return Status.INFEASIBLE, dead_end
-            went_back = True
+            other, is_least_too = _restore(first, 0.0, method, options, progress)
+            point = other if is_least_too and other.violation < point.violation else point
+        if is_least:
+            if not progress.feasible:
+                return Status.INFEASIBLE, point
+            point = progress.feasible
         if restarts and method is not METHODS["pd"]:
             method = METHODS["pd"]
             progress.notes.append(
@@ -121,7 +117,7 @@ def _restore(
     form = stalled.form
     elastic = LeastViolation(form.nlp, form.full(stalled.x), form.row_scales)
     own = replace(options, objective_scale=1.0, mu0=ELASTIC_START, bound_push=RESTORATION_PUSH)
-    preset = Robust(interior_start(elastic, Guess(elastic.x0), own), own)
+    preset = Robust(interior_start(elastic, Guess(elastic.x0), own), own, wary_steps=0)
     try:
         for step in steps(preset, method, progress.check_budget):
             x = elastic.original(step.point.form.full(step.point.x))

@@ -42,7 +42,7 @@ class KKTSystem:
         # values, which shrink as a problem grows, and then shows curvature that is not there.
         self._dual_shift = min(max(2e-6 / max(self._m, 1), 1e-10), 1e-8)
         curved = form.hessian_rows[form.hessian_rows == form.hessian_columns]
-        self._shift_shares = np.where(np.isin(np.arange(self._n), curved), 1.0, linear_shift)
+        self.shift_shares = np.where(np.isin(np.arange(self._n), curved), 1.0, linear_shift)
         self._seconds = 0.0
         self._fixed_order = self._timed(FixedOrderLDL, self._lower)
         self._pivoting: LDL | None = None
@@ -85,14 +85,14 @@ class KKTSystem:
         return value
 
     def _padded(self, rhs: Vector) -> Vector:
-        """The rows of long inequalities have nothing on their right-hand side."""
+        """The last rows, such as those of long inequalities, have nothing on their right."""
         return rhs if len(rhs) == self._size else np.append(rhs, np.zeros(self._size - len(rhs)))
 
     def _factorise_with(self, ldl: LDL, dual_shift: float) -> None:
         n, m, entries = self._n, self._m, self._lower.data
         for shift in self._shifts():
             diagonal = self._unshifted.copy()
-            diagonal[:n] += shift * self._shift_shares
+            diagonal[:n] += shift * self.shift_shares
             entries[self._diagonal] = diagonal
             entries[self._diagonal[n : n + m]] = -dual_shift
             negative = self._timed(ldl.factorise, self._lower)

@@ -18,14 +18,20 @@ MARGIN = 1e-5  # the improvement that counts, as a share of θ
 ARMIJO = 1e-8
 ROUNDING = 1e-14
 MOST_CORRECTIONS = 2
+OVERSHOOT = 1.5
 
 
 class FilterLineSearch:
     def __init__(self, start: Point) -> None:
-        scale = max(1.0, start.infeasibility)
+        self._scale = scale = max(1.0, start.infeasibility)
         self._nearly_feasible, self._hopeless = 1e-4 * scale, 1e4 * scale
         self._filter: list[tuple[float, float]] = []
         self._mu = math.inf
+
+    def overshoots(self, newton: Newton, direction: Direction) -> bool:
+        """Whether the longest step ends much less feasible than both this point and the start."""
+        end = _step(newton, direction, direction.primal_step).point
+        return end.infeasibility > OVERSHOOT * max(newton.point.infeasibility, self._scale)
 
     def search(self, newton: Newton, direction: Direction, *, halvings: int) -> Step | None:
         point, mu = newton.point, direction.mu
@@ -35,7 +41,7 @@ class FilterLineSearch:
         slope = inner(point.slopes.f, direction.x) - mu * float((direction.s / point.s).sum())
         for length, step in _trials(newton, direction, halvings):
             new_theta = step.point.infeasibility
-            new_phi = step.point.barrier_objective(mu) - ROUNDING * abs(phi)
+            new_phi = step.point.barrier_objective(mu) - ROUNDING * max(abs(phi), 1)
             if not (new_theta <= self._hopeless and math.isfinite(new_phi)):
                 continue
             if any(new_theta > t and new_phi > p for t, p in self._filter):

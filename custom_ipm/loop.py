@@ -15,7 +15,9 @@ def steps(
     while not preset.converged(point):
         check_budget()
         newton = preset.linearise(point)
-        direction = method(newton, preset.options)
-        step = preset.step(newton, newton.refined(direction))
+        direction = newton.refined(method(newton, preset.options))
+        if preset.reconsiders(newton, direction):
+            continue
+        step = preset.step(newton, direction)
         yield step
         point = step.point

@@ -59,6 +59,12 @@ class Progress:
         """The best point so far, if it meets the constraints."""
         return self.best if self.best and self.best.strict_violation <= self._options.tol else None
 
+    @property
+    def has_strayed(self) -> bool:
+        """Whether the violation has ever been well above that of the start."""
+        violations = [row.primal_infeasibility for row in self.history]
+        return max(violations) > 2 * violations[0]
+
     def solution(self, status: Status, point: Point) -> Solution:
         form = point.form
         rows, bounds = form.multipliers(point.x, point.y, point.z)

@@ -30,6 +30,10 @@ class Preset(ABC):
     @abstractmethod
     def linearise(self, point: Point) -> Newton: ...
 
+    def reconsiders(self, newton: Newton, direction: Direction) -> bool:
+        """Whether it drops the direction, to linearise again at the same point."""
+        return False
+
     @abstractmethod
     def step(self, newton: Newton, direction: Direction) -> Step:
         """Move along the direction, or raise `StalledError`."""

@@ -4,15 +4,15 @@ import math
 from collections import deque
 from dataclasses import replace
 
-import numpy as np
-
 from custom_ipm.kkt import StalledError
 from custom_ipm.line_search import FilterLineSearch, leads_away
 from custom_ipm.newton import Direction, Newton
 from custom_ipm.options import Options
-from custom_ipm.point import Point, inner, max_norm
+from custom_ipm.point import Point, inner
+from custom_ipm.presets import accuracy
 from custom_ipm.presets.base import Preset
 from custom_ipm.presets.scales import rescaled
+from custom_ipm.saddle import below_saddle
 from custom_ipm.step import Step
 
 STALL_WINDOW, STALL_DISTANCE = 5, 0.05  # so many steps that add up to so little are a stall
@@ -22,12 +22,13 @@ LEAST_DAMPING = 1e-5
 SETTLING_WINDOW, LANDING_STEPS, LANDING_DAMPING = 10, 20, 1e4
 PATIENT_STEPS = 100  # after these, ever larger gains count as trifles
 SETTLED_DUAL = 3e3  # times the tolerance
-FINEST_GAP = 1e-5  # times the gap that would do for an objective of size one
 RESCALING_PERIOD = 10  # steps
+WARY_STEPS, MOST_RECONSIDERED = 10, 3
+MOST_SADDLES = 5
 
 
 class Robust(Preset):
-    def __init__(self, start: Point, options: Options) -> None:
+    def __init__(self, start: Point, options: Options, wary_steps: int = WARY_STEPS) -> None:
         super().__init__(start, options)
         self._search = FilterLineSearch(start)
         self._recent_steps = deque([1.0] * STALL_WINDOW, maxlen=STALL_WINDOW)
@@ -36,18 +37,11 @@ class Robust(Preset):
         self._idle_steps = 0  # in a row, that left the objective as it was
         self._recent_objectives: deque[float] = deque(maxlen=SETTLING_WINDOW + 1)
         self._steps_taken = 0
+        self._wary_steps, self._reconsidered, self._saddles = wary_steps, 0, 0
         self._landing = 0  # steps left in which a settled objective is to become feasible
 
     def dual_infeasibility(self, point: Point) -> float:
-        form, count = point.form, max(len(point.y) + len(point.z), 1)
-        # Shrinking a row inflates its multiplier, and that must not loosen the test.
-        total = sum(
-            inner(np.abs(multipliers), np.minimum(np.abs(rows.weight), 1))
-            for multipliers, rows in ((point.y, form.equalities), (point.z, form.inequalities))
-        )
-        mean_multiplier = total / count
-        size = max(1, max_norm(point.slopes.f), mean_multiplier / 100)
-        return max_norm(point.dual_residual) / size
+        return accuracy.dual_infeasibility(point)
 
     def converged(self, point: Point) -> bool:
         # Where the optimum is not unique, the last digits of the multipliers never settle.
@@ -55,7 +49,8 @@ class Robust(Preset):
             SETTLED_DUAL if self._landing else 100 if self._idle_steps >= 3 else 1
         )
         return (
-            point.strict_violation <= self.options.tol
+            self._steps_taken > 0  # only a factorisation tells a minimum from a saddle
+            and point.strict_violation <= self.options.tol
             and point.gap <= self._gap_goal(point)
             and self.dual_infeasibility(point) <= dual_tol
             and (self._landing > 0 or not self._promises_gain(point))
@@ -74,6 +69,22 @@ class Robust(Preset):
         fraction = min(max(LEAST_FRACTION, 1 - point.mean_gap), options.boundary_fraction)
         return Newton(point, self.kkt, mu, mu_min, fraction, options.separate_steps, options.tol)
 
+    def reconsiders(self, newton: Newton, direction: Direction) -> bool:
+        """Until the multipliers are known, the rows' curvature is not, and steps can go far astray.
+
+        Damping shortens the part of a step that serves the objective. Backtracking would also
+        shorten the part that restores feasibility.
+        """
+        is_wary = self._steps_taken < self._wary_steps and self._reconsidered < MOST_RECONSIDERED
+        if not (is_wary and self._search.overshoots(newton, direction)):
+            self._reconsidered = 0
+            return False
+        self._reconsidered += 1
+        dx = direction.x
+        curvature = abs(inner(newton.point.slopes.f, dx)) / (inner(dx, dx) or math.inf)
+        self._damping = max(10 * self.kkt.shift, 2 * curvature)
+        return True
+
     def step(self, newton: Newton, direction: Direction) -> Step:
         step = None
         if direction.corrections:  # a corrected direction need not descend, so do not insist on it
@@ -85,10 +96,14 @@ class Robust(Preset):
         if step is None:
             raise StalledError
         self._last_change = abs(step.point.values.f - newton.point.values.f)
+        # The first factorisation does not know the multipliers, and so not the curvature.
+        may_be_concave = self.kkt.shift > self._damping or not self._steps_taken
         self._recent_steps.append(step.primal_length)
         (self._land if self._has_settled(step.point) else self._adapt_damping)(newton.point, step)
         if self._steps_taken % RESCALING_PERIOD == 0 or self.converged(step.point):
             step = self._rescaled(step)
+        if may_be_concave and self.converged(step.point):
+            step = self._past_saddle(step)
         return step
 
     def remarks(self, end: Point) -> list[str]:
@@ -101,22 +116,29 @@ class Robust(Preset):
 
     def _rescaled(self, step: Step) -> Step:
         point = rescaled(step.point, self.options.objective_scale)
-        if point is step.point:
+        return step if point is step.point else self._afresh(step, point)
+
+    def _past_saddle(self, step: Step) -> Step:
+        if self._landing or self._saddles == MOST_SADDLES:
             return step
-        self._search = FilterLineSearch(point)
+        self._saddles += 1
+        point = below_saddle(step.point, self.kkt, 10 * self._negligible(step.point))
+        return self._afresh(step, point) if point else step
+
+    def _afresh(self, step: Step, end: Point) -> Step:
+        """The step with another end, to which what earlier steps have shown does not apply."""
+        self._search = FilterLineSearch(end)
         self._recent_objectives.clear()
         self._last_change, self._idle_steps, self._damping = math.inf, 0, 0.0
-        return replace(step, point=point)
+        return replace(step, point=end)
 
     def _promises_gain(self, point: Point) -> bool:
-        """A slope that is slight beside the others still matters on a variable that can go far."""
         goal = self._gap_goal(point)
-        gain = max_norm(point.dual_residual * np.maximum(np.abs(point.x), 1))
-        return self._last_change > goal and gain > 10 * goal
+        return self._last_change > goal and accuracy.promised_gain(point) > 10 * goal
 
     def _has_settled(self, point: Point) -> bool:
         """Many slightly concave directions can each yield a trifle, one after the other."""
-        recent, size = self._recent_objectives, self._negligible(point) / self.gap_tol
+        recent, size = self._recent_objectives, accuracy.objective_size(point)
         recent.append(point.values.f)
         self._steps_taken += 1
         if self._landing:
@@ -137,14 +159,10 @@ class Robust(Preset):
 
     def _negligible(self, point: Point) -> float:
         """A change in the objective that is within the tolerance. The gap bounds its error."""
-        return self.gap_tol * _objective_size(point)
+        return self.gap_tol * accuracy.objective_size(point)
 
     def _gap_goal(self, point: Point) -> float:
-        """A small objective gets its relative accuracy too, once it is clearly not zero."""
-        goal, f = self._negligible(point), abs(point.values.f)
-        if f > 10 * (point.gap + inner(np.abs(point.y), np.abs(point.values.g))):
-            return min(goal, max(self.gap_tol * f, FINEST_GAP * goal))
-        return goal
+        return self.gap_tol * accuracy.resolved_size(point)
 
     def _adapt_damping(self, old: Point, step: Step) -> None:
         """Shorten steps that slide along a flat optimum, gaining nothing and losing feasibility."""
@@ -155,9 +173,3 @@ class Robust(Preset):
             self._damping /= 10
         elif new.violation > (1 - step.primal_length / 2) * old.violation:
             self._damping = min(max(10 * self.kkt.shift, LEAST_DAMPING), 1.0)
-
-
-def _objective_size(point: Point) -> float:
-    """What errors in the objective are relative to. A large constant in it does not count."""
-    varying = inner(np.abs(point.slopes.f), np.maximum(np.abs(point.x), 1))
-    return max(min(abs(point.values.f), 10 * varying), min(point.form.objective_scale, 1))

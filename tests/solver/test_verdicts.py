@@ -5,13 +5,14 @@ from itertools import product
 
 import numpy as np
 import pytest
-from pyomo.environ import cosh, exp, log
+from pyomo.environ import ConstraintList, cosh, exp, log
 
 import custom_ipm
+import opfmodels as opf
 from custom_ipm import PyomoNLP, Status
 from custom_ipm.kkt import KKTSystem
 from tests.solver.hock_schittkowski import POSITIVE, model_of, none
-from tests.support import METHODS
+from tests.support import METHODS, network
 
 
 def solve(*problem, method="mcc", **options):
@@ -84,6 +85,20 @@ def test_a_plunging_objective_alone_is_not_unbounded(method, name):
     assert solve(*problem, method=method).status == status
 
 
+SYMMETRIC = {
+    "maximum": (((0,), lambda a: -(a**2), none, (-1, 1)), -1),
+    "saddle": (((0, 1), lambda a, b: a**4 - 2 * a**2 + b**2, none), -1),
+    "top of a circle": (((0, 1), lambda a, b: b, lambda a, b: [a**2 + b**2 == 1]), -1),
+    "greatest violation": (((0, 0), lambda a, b: a**2 + b**2, lambda a, b: [a * b == -1]), 2),
+}
+
+
+@pytest.mark.parametrize(("method", "name"), list(product(METHODS, SYMMETRIC)))
+def test_a_start_on_a_symmetry_does_not_end_on_it(method, name):
+    problem, minimum = SYMMETRIC[name]
+    assert_minimum(solve(*problem, method=method), minimum)
+
+
 def test_a_fading_slope_is_no_optimum():
     solution = solve((2,), lambda a: -log(a), none, (1, None), max_iterations=80)
     assert solution.status in (Status.UNBOUNDED, Status.ITERATION_LIMIT)
@@ -124,3 +139,27 @@ def test_no_work_begins_after_the_time_limit(monkeypatch):
         now = 0
         assert solve(*DISCS, time_limit=seconds - 0.5).status is Status.TIME_LIMIT
         assert now == seconds
+
+
+def to_the_nose(case, voltage):
+    """Raise the loads and the generation in step, with no limit but the voltage collapse."""
+    grid = network(case)
+    grid.generators[["p_min_mw", "q_min_mvar"]] = -1e4
+    grid.generators[["p_max_mw", "q_max_mvar"]] = 1e4
+    grid.branches["rating_mva"] = 0.0
+    model = opf.build(grid, "loadability", voltage=voltage)
+    model.tied = ConstraintList()
+    for k, unit in grid.generators.iterrows():
+        model.tied.add(model.vm[unit.bus] == unit.vm_set_pu)
+        if unit.bus not in model.reference_buses:
+            model.tied.add(model.pg[k] == unit.p_mw / 100 * (1 + model.tau))
+    return opf.solve(model)
+
+
+# Ipopt finds the same noses.
+@pytest.mark.parametrize(("case", "nose"), [("case9", 1.6412), ("case14", 3.0603)])
+@pytest.mark.parametrize("voltage", [(0.2, 2), (0.4, 1.5)])
+def test_wide_limits_do_not_let_the_first_steps_go_astray(case, nose, voltage):
+    result = to_the_nose(case, voltage)
+    assert (result.status, result.objective) == ("optimal", pytest.approx(nose, abs=1e-4))
+    assert not result.history["restoration"].any()
