@@ -95,7 +95,7 @@ class Yardstick:
         )
 
     def profits_from_relaxed_bounds(self, claim: Solution) -> bool:
-        """Ipopt widens each variable's bounds by a trifle, which is worth much where a price is huge."""
+        """Ipopt widens a variable's bounds by a trifle, which is worth much at a huge price."""
         beyond = abs(claim.x - claim.x.clip(self._nlp.x_lower, self._nlp.x_upper))
         profit = abs(claim.bound_multipliers) @ beyond
         return bool(profit > self._gap_tol * max(10 * abs(claim.objective), LENIENCY))
