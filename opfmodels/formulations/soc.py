@@ -70,12 +70,8 @@ class SecondOrderCone(Formulation):
         """`cr` + j·`ci` is V_from·conj(V_to), indexed by the first branch between two buses."""
         branches, pairs, inner = model.grid.branches.rows, _pairs(model), self.inner_squares(model)
         shared = {k: pair for k, pair in pairs.items() if pair.owner == k}
-        model.cr = pyo.Var(
-            list(shared), bounds=lambda _, k: shared[k].box(math.cos), initialize=1.0
-        )
-        model.ci = pyo.Var(
-            list(shared), bounds=lambda _, k: shared[k].box(math.sin), initialize=0.0
-        )
+        model.cr = _within({k: pair.box(math.cos) for k, pair in shared.items()}, 1.0)
+        model.ci = _within({k: pair.box(math.sin) for k, pair in shared.items()}, 0.0)
         products = {}
         for k, line in branches.items():
             owner = pairs[k].owner
@@ -164,6 +160,11 @@ class _Pair(NamedTuple):
             yield along - spread * squares >= spread * near * far * (
                 math.prod(opposite) - near * far
             )
+
+
+def _within(boxes: dict[int, Any], start: float) -> Any:
+    first = {k: start if None in box else sorted((*box, start))[1] for k, box in boxes.items()}
+    return pyo.Var(list(boxes), bounds=boxes, initialize=first)
 
 
 def _pairs(model: Model) -> dict[int, _Pair]:
