@@ -204,7 +204,7 @@ class Grid:
         return frame[name].to_numpy()[frame["in_service"].to_numpy()]
 
     def units(self, table: str) -> Floats:
-        """The natural unit of power of each of its buses or branches."""
+        """The natural unit of power of each element of a table that is in service."""
         live = getattr(self.network, table)["in_service"].to_numpy()
         units: Floats = getattr(self.scale, table)[live]
         return units

@@ -59,6 +59,10 @@ class Problem(ABC):
         """Roughly how much one per-unit of power changes the objective. Solvers scale by it."""
         return 1 / grid.scale.power
 
+    def natural_power(self, grid: Grid) -> float:
+        """The natural unit, in per unit, of the part of the network that the objective is about."""
+        return grid.scale.power
+
     def small_objective(self, grid: Grid) -> float:
         """The objective's accuracy is relative to its value, or to this if that is smaller."""
         return 1.0
@@ -68,7 +72,7 @@ class PricedByPower(Problem):
     """Its objective grows with the size of the network's powers."""
 
     def small_objective(self, grid: Grid) -> float:
-        return 0.01 * self.worth_of_power(grid) * grid.scale.power
+        return 0.01 * self.worth_of_power(grid) * self.natural_power(grid)
 
 
 class Minimise(Problem):

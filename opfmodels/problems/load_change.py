@@ -43,6 +43,9 @@ class _LoadChange(PricedByPower):
         weight = sum(self._weights(grid).values()) if self.per_bus else 1.0
         return grid.base_mva * (weight or 1.0) / sum(megawatts.values())
 
+    def natural_power(self, grid: Grid) -> float:
+        return float(grid.units("buses")[among(grid, self._megawatts(grid))].max())
+
     def small_objective(self, grid: Grid) -> float:
         return super().small_objective(grid) if self.per_bus else 1.0
 

@@ -28,6 +28,11 @@ class MinLosses(PricedByPower):
     def worth_of_power(self, grid: Grid) -> float:
         return grid.base_mva
 
+    def natural_power(self, grid: Grid) -> float:
+        if not self.areas:
+            return grid.scale.power
+        return float(grid.units("buses")[in_areas(grid, self.areas)].max())
+
     def _counted(self, grid: Grid) -> list[int]:
         branches = grid.branches
         if not self.areas:

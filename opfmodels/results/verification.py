@@ -221,9 +221,8 @@ class Verification:
         return _Limits(kind, table, unit, limit, value, excess, has_room, natural)
 
     def _natural(self, kind: str, table: str) -> Floats | float:
-        if kind.endswith("balance"):
-            return self._scale.buses
-        return self._scale.branches if kind == "flow" else self._scale.power
+        own: Floats = getattr(self._scale, table)
+        return self._scale.power if kind.endswith("flow_error") else own
 
     def _listed(
         self, chosen: list[tuple[_Limits, Any]], multipliers: Mapping[str, Floats]

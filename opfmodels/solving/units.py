@@ -10,12 +10,15 @@ from custom_ipm.standard_form import stacked_bounds
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Floats
 
-# The components that are powers, or currents or susceptances, which have the same size.
-_POWERS = (
-    *("pg", "qg", "bs", "q_shunt", "switch_flow", "ir", "ii", "transfer", "curve_cost"),
-    *("ohms_law", "cone", "interchange"),
-)
-_OF_BUSES, _OF_BRANCHES = ("p_balance", "q_balance"), ("from_limit", "to_limit")
+# The components that are powers, or currents or susceptances, which have the same size, by the
+# table whose rows may each have a unit of their own.
+_POWERS = {
+    "buses": ("p_balance", "q_balance"),
+    "branches": ("from_limit", "to_limit"),
+    "generators": ("pg", "qg"),
+    "shunts": ("bs", "q_shunt"),
+    None: ("switch_flow", "ir", "ii", "transfer", "curve_cost", "ohms_law", "cone", "interchange"),
+}
 USUAL_OBJECTIVES = 0.1, 1e3  # a typical one within these needs no other unit
 
 
@@ -38,21 +41,20 @@ def objective_unit(model: Model) -> float:
 
 def natural_worth(model: Model) -> float:
     """How much one natural unit of power changes the objective."""
-    return float(model.problem.worth_of_power(model.grid) * model.grid.scale.power)
+    problem, grid = model.problem, model.grid
+    return float(problem.worth_of_power(grid) * problem.natural_power(grid))
 
 
 def _declared(model: Model) -> Iterator[tuple[object, Floats | float]]:
     for block in (model, *getattr(model, "scenarios", {}).values()):
         scale, network = block.grid.scale, block.grid.network
-        for name in (*_POWERS, *_OF_BUSES, *_OF_BRANCHES):
-            if (component := block.component(name)) is None:
-                continue
-            table = "buses" if name in _OF_BUSES else "branches"
-            sizes = getattr(scale, table)
-            if name in _POWERS or (sizes == scale.power).all():
-                yield component, scale.power
-            else:
-                yield component, sizes[getattr(network, table).index.get_indexer(list(component))]
+        for table, names in _POWERS.items():
+            for component in (c for c in map(block.component, names) if c is not None):
+                if table is None or (getattr(scale, table) == scale.power).all():
+                    yield component, scale.power
+                else:
+                    rows = getattr(network, table).index.get_indexer(list(component))
+                    yield component, getattr(scale, table)[rows]
 
 
 def _infer(nlp: PyomoNLP, units: Floats, power: float) -> None:

@@ -33,7 +33,7 @@ def excesses(grid: Grid, state: State, flow_limit: str) -> Iterator[Excess]:
         ("generator_q", "generators", units.q_min, state.qg, units.q_max),
         ("angle", "branches", lines.angle_min, across, lines.angle_max),
     ):
-        natural = grid.scale.power if table == "generators" else 1.0
+        natural = grid.units(table) if table == "generators" else 1.0
         yield _beyond(f"{kind}_min", table, low - value, natural)
         yield _beyond(f"{kind}_max", table, value - high, natural)
     most = carried(grid, state, branch_flows(grid, state), flow_limit)

@@ -1,6 +1,7 @@
 """What a verdict promises, on random networks and settings."""
 
 import numpy as np
+import pandas as pd
 import pytest
 from scipy.optimize import Bounds, minimize
 
@@ -130,3 +131,17 @@ def test_a_kilowatt_feeder_keeps_its_rating_on_any_base(base, load_kw, status):
     assert result.status == status
     assert result.violations["kind"].tolist() == ["flow"] * (status == "infeasible")
     assert result.losses_mw == pytest.approx(0.05 * (load_kw / 1000 / 0.4) ** 2, rel=0.01)
+
+
+@pytest.mark.parametrize(("lowest", "status"), [(0.9, "optimal"), (1.049, "infeasible")])
+def test_an_island_of_watts_beside_one_of_megawatts(lowest, status):
+    alone = stressed_network(1).update("branches", None, rating_mva=0)
+    alone.buses["vm_min_pu"], alone.buses["area"] = lowest, 9
+    large, small = five_buses(), rescaled(alone, powers=1e-6)
+    tables = {
+        name: pd.concat([getattr(large, name), getattr(small, name)], ignore_index=name != "buses")
+        for name in ("buses", "loads", "generators", "branches", "shunts")
+    }
+    first, second = (opf.solve(net, areas=[9]) for net in (alone, opf.Network(**tables)))
+    assert first.status == status
+    assert_alike(first, second, 1e-6, 1)
