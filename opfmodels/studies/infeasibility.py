@@ -13,7 +13,7 @@ from opfmodels.problems import PROBLEMS
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from opfmodels.studies.limits import OPERATING
-from opfmodels.studies.study import LEAST_PRICE, Study
+from opfmodels.studies.study import FARTHEST_REACH, LEAST_PRICE, Study
 from opfmodels.studies.trial import Ranges, Trial
 
 # A limit widened by just its least violation leaves one feasible point, which no solver can use.
@@ -33,7 +33,11 @@ def diagnose(study: Study, failed: Trial, *, was_hasty: bool) -> Trial:
     found = least_violation(study)
     if not found.settled:
         found = study.solve() if was_hasty else failed
-    return found.as_a_failure() if not found.solved and _has_a_power_flow(study) else found
+    if found.solved or not _has_a_power_flow(study):
+        return found
+    study.voltage_reach = FARTHEST_REACH
+    farther = least_violation(study)
+    return farther if farther.solved else found.as_a_failure()
 
 
 def least_violation(study: Study, ranges: Ranges | None = None, near: Trial | None = None) -> Trial:

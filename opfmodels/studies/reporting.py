@@ -8,6 +8,7 @@ import pandas as pd
 
 from custom_ipm import Solution, Status
 from opfmodels.formulations.components import Model
+from opfmodels.grid import Grid
 from opfmodels.grid.steps import USUAL_TAP_POSITIONS, module_counts, tap_steps
 from opfmodels.grid.taps import parallel_controls
 from opfmodels.results.moves import control_kinds
@@ -34,6 +35,7 @@ def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
     if not trial.solved:
         if trial.solution.status is Status.INFEASIBLE and settings.infeasible != "stop":
             result.notes.append("No balanced point was found, even with the limits relaxed.")
+            result.notes += _surplus(study.grid, result)
         return result
     if settings.searches and cut_short and not trial.ranges:
         result.notes.append("Its controls are continuous and all free: no choice was made in time.")
@@ -74,6 +76,12 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
     if study.settings.searches or study.settings.contingencies or study.settings.n_1:
         result.notes.append("Its controls are continuous and all free, and it is not screened.")
     return result
+
+
+def _surplus(grid: Grid, result: Result) -> Iterator[str]:
+    least, load = grid.base_mva * grid.generators.p_min.sum(), result.buses["p_load_mw"].sum()
+    if least > load:
+        yield f"The load is {load:.6g} MW, and the generators must give {least:.6g} MW."
 
 
 def _result(study: Study, model: Model, trial: Trial) -> Result:

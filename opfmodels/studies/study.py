@@ -29,7 +29,8 @@ from opfmodels.studies.limits import Limits
 from opfmodels.studies.trial import Export, Ranges, Trial
 from parsers import Network
 
-VOLTAGE_REACH = 0.3  # pu: the most by which a soft voltage limit may be passed
+VOLTAGE_REACH = 0.3  # pu beyond a softened limit: it keeps a solve away from voltage collapse
+FARTHEST_REACH = 1.0
 MANY_SCENARIOS = 12  # from here on, it pays to order the controls that they share last
 LARGE = 4000  # variables; beyond this, a search makes fewer solves and softens fewer limits
 NEAR = 0.1  # natural units of slack, weighted as violations are
@@ -66,6 +67,7 @@ class Study:
         self.worth, self.deadline = natural_worth(model), hooks.deadline
         self.iterations = self.solves = 0
         self.notes: list[str] = []
+        self.voltage_reach = FARTHEST_REACH if "voltage" in settings.soft else VOLTAGE_REACH
         self.controls = declare_controls(model, self.grid, settings) if settings.steers else []
         self._take_up(nlp)
         self.unfinished: Trial | None = None  # the solve that the deadline cut short
@@ -227,8 +229,8 @@ class Study:
         nlp = Elastic(self.nlp, self.lower, self.upper, penalty)
         at = limits.position[soft & (limits.kind == "voltage")]
         at = at[at >= rows]
-        nlp.x_lower[at - rows] = np.maximum(self.lower[at] - VOLTAGE_REACH, 0.1)
-        nlp.x_upper[at - rows] = self.upper[at] + VOLTAGE_REACH
+        nlp.x_lower[at - rows] = np.maximum(self.lower[at] - self.voltage_reach, 0.1)
+        nlp.x_upper[at - rows] = self.upper[at] + self.voltage_reach
         for control in self.controls:
             column = self.export.column(control.variable)
             low, high = ranges.get(control) or self.reach(control)

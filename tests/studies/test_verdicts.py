@@ -177,6 +177,28 @@ def test_a_point_that_is_not_balanced_is_not_said_to_be():
     assert [note[:17] for note in result.notes if "balanced" in note] == ["No balanced point"]
 
 
+def test_too_much_generation_is_said():
+    result = opf.solve(five_buses().update("generators", "10", p_min_mw=240), "cost", zip=(0, 0, 1))
+    assert result.status == "infeasible"
+    assert "The load is 155 MW, and the generators must give 240 MW." in result.notes
+
+
+@pytest.mark.parametrize(("soft", "status"), [({}, "infeasible"), ({"voltage": 10}, "optimal")])
+def test_a_voltage_far_below_its_limit_is_named(soft, status):
+    net = opf.Network(
+        buses=[
+            {"bus": 1, "type": "reference", "vm_min_pu": 1, "vm_max_pu": 1},
+            {"bus": 2, "vm_min_pu": 0.98},
+        ],
+        generators=[{"bus": 1}],
+        loads=[{"bus": 2, "p_mw": 100, "p_z": 1}],
+        branches=[{"from_bus": 1, "to_bus": 2, "r_pu": 0.5, "x_pu": 1.2}],
+    )
+    result = opf.solve(net, soft=soft)
+    assert (result.status, result.violations["kind"].tolist()) == (status, ["voltage_min"])
+    assert result.buses["vm_pu"][2] == pytest.approx(1 / abs(1.5 + 1.2j), abs=1e-5)
+
+
 def test_a_problem_with_constraints_of_its_own_gets_no_remedy_that_ignores_them():
     class Capped(opf.MinCost):
         def constrain(self, model, formulation):
@@ -246,3 +268,8 @@ def test_a_unit_that_is_too_dear_to_run_changes_nothing(solver, price):
     result = opf.solve(net, "cost", solver=solver)
     assert result.status == "optimal"
     assert close(result.objective, opf.solve(five_buses(), "cost").objective, 1e-5)
+
+
+def test_the_relaxation_starts_within_its_bounds(caplog):
+    opf.build(five_buses(), formulation="soc", zip=(0, 0, 1), voltage=(1.04, 1.05))
+    assert not caplog.records
