@@ -55,13 +55,18 @@ class Reading:
 
     def grid(self, model: Model, loads: pd.DataFrame) -> Grid:
         """The grid with the limits that the model has now. Its user may have changed them."""
-        network = copy.copy(model.grid.network)
+        network = self.enforced(model)
         network.loads = loads
+        return Grid(network, model.grid.scale)
+
+    def enforced(self, model: Model, *, pinning: bool = True) -> Network:
+        """With `pinning`, the value of a fixed variable takes the place of its bounds."""
+        network = copy.copy(model.grid.network)
         for table in ("buses", "generators", "branches", "shunts"):
             setattr(network, table, getattr(network, table).copy(deep=False))
         ratings = []
         for limit in model.formulation.limits(model):
-            ids, (lower, upper) = list(limit.component), self._bounds(model, limit)
+            ids, (lower, upper) = list(limit.component), self._bounds(model, limit, pinning)
             if limit.kind == "flow":
                 ratings.append(pd.Series(network.base_mva * upper, ids))
             elif ids:
@@ -78,7 +83,7 @@ class Reading:
             network.branches["rating_mva"] = loosest.reindex(
                 network.branches.index, fill_value=np.inf
             )
-        return Grid(network, model.grid.scale)
+        return network
 
     def multipliers(self, model: Model, solution: Solution) -> dict[str, Floats]:
         """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
@@ -108,7 +113,7 @@ class Reading:
                 found[kind] = spread(grid.buses, rows, -stacked[self._nlp.positions(rows)], 0.0)
         return found
 
-    def _bounds(self, model: Model, limit: Limit) -> tuple[Floats, Floats]:
+    def _bounds(self, model: Model, limit: Limit, pinning: bool = True) -> tuple[Floats, Floats]:
         positions = self._nlp.positions(limit.component)
         lower, upper = (
             np.append(self._lower, -np.inf)[positions],
@@ -117,7 +122,12 @@ class Reading:
         if limit.component.ctype is pyo.Var:  # one that is fixed, or unused, stays where it is
             absent = np.flatnonzero(positions < 0)
             members = list(limit.component.values()) if len(absent) else []
-            lower[absent] = upper[absent] = [members[i].value for i in absent]
+            for i, variable in ((i, members[i]) for i in absent):
+                low, high = (variable.value,) * 2 if pinning else variable.bounds
+                lower[i], upper[i] = (
+                    -np.inf if low is None else low,
+                    np.inf if high is None else high,
+                )
         if limit.squared:
             upper = np.sqrt(
                 np.maximum(upper, 1e-18 * model.grid.scale.power) * _built(model, limit)

@@ -8,6 +8,7 @@ from custom_ipm import PyomoNLP, Solution
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
 from opfmodels.modelling.building import build_model
+from opfmodels.modelling.carry_over import base_case_only, with_model_limits
 from opfmodels.modelling.readback import Reading, with_model_loads
 from opfmodels.results.result import Result
 from opfmodels.settings.schema import Settings
@@ -52,10 +53,14 @@ def solve_built(model: Model, settings: Settings, hooks: Hooks) -> Result:
     seconds, network = Stopwatch(), with_model_loads(model.network, model)
     if _is_study(model, settings):
         with seconds.stage("export"):
-            present = Reading(PyomoNLP(model)).grid(model, network.loads), network
+            reading = Reading(PyomoNLP(model))
         with seconds.stage("build"):
             copy = model.clone()
+        if settings.adds_scenarios:
+            network, copy.redispatch = with_model_limits(network, model, reading)
+        present = reading.grid(model, network.loads), network
         result, evidence = _study(copy, settings, seconds, hooks, present=present)
+        result.notes += base_case_only(model) if settings.adds_scenarios else ()
     else:
         nlp, solution = solve_again(model, settings, seconds, hooks)
         present = Reading(nlp).grid(model, network.loads), network
