@@ -59,9 +59,9 @@ class Control:
 
     @property
     def must_move(self) -> bool:
-        """A device cannot stay outside its range. A voltage can, as a violation."""
+        """A device cannot stay outside its range. A voltage can, unless that is a single value."""
         inside = self.low - self.same <= self.before <= self.high + self.same
-        return not inside and self.kind.name != "generator_voltage"
+        return not inside and (self.kind.name != "generator_voltage" or self.low == self.high)
 
 
 Found = dict[tuple[str, int], Control]  # by kind and id
