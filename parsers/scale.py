@@ -39,8 +39,9 @@ class Scale:
     def of(cls, network: Network) -> "Scale":
         base, loads, lines = network.base_mva, network.loads, network.branches
         demand = np.hypot(loads["p_mw"].to_numpy(), loads["q_mvar"].to_numpy())
+        demand = demand[loads["in_service"].to_numpy()]
         impedance = np.hypot(lines["r_pu"].to_numpy(), lines["x_pu"].to_numpy())
-        nonzero = impedance[impedance > 0]
+        nonzero = impedance[(impedance > 0) & lines["in_service"].to_numpy()]
         weak = base / float(np.quantile(nonzero, 0.9)) if len(nonzero) else USUAL_MVA
         if demand.any():
             load = max(demand[demand > 0].mean(), min(LEAST_LOAD * weak, USUAL_LOADS[0]))

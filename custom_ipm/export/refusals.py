@@ -74,7 +74,7 @@ def check_discretised(used: Sequence[Any]) -> None:
             name = next(member.name for member in used if member.ctype is ctype)
             raise UnsupportedModelError(
                 f"'{name}' is not discretised. Apply dae.finite_difference or dae.collocation "
-                "to each ContinuousSet first."
+                "to each ContinuousSet first, on the very block that declares it."
             )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm import Status
-from opfmodels.grid import Grid
+from opfmodels.grid import Floats, Grid
 from opfmodels.modelling.building import build_model
 from opfmodels.modelling.scenario import with_dispatch
 from opfmodels.problems import PROBLEMS, MinShedding, Problem
@@ -122,14 +122,19 @@ class Remedies:
 
     def _record(self, remedy: str, trial: Trial | None) -> None:
         shed = trial.solution.objective if trial and trial.clear else math.nan
-        self._shed_mw[remedy] = 0.0 if shed < least_shed_mw(self._study.grid) else shed
+        is_noise = trial and trial.clear and not unserved(self.shedding, trial)[1].any()
+        self._shed_mw[remedy] = 0.0 if is_noise else shed
         if not (trial and trial.settled):
             self._undecided.append(remedy)
 
 
-def least_shed_mw(grid: Grid) -> float:
-    """Less than this is the solver's noise."""
-    return NO_SHEDDING * grid.scale.power * grid.base_mva
+def unserved(shedding: Study, trial: Trial) -> tuple[Floats, Floats]:
+    """By bus, the MW that are wanted, and those that are shed, without the solver's noise."""
+    grid, [state] = shedding.grid, shedding.states(trial, shedding.model)
+    wanted = grid.buses.demand(state.vm).real
+    shed = wanted * (1 - state.load_factor)
+    shed[shed <= NO_SHEDDING * grid.units("buses")] = 0
+    return grid.base_mva * wanted, grid.base_mva * shed
 
 
 def _shedding_study(study: Study, *, free_taps: bool) -> Study:

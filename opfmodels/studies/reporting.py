@@ -18,7 +18,7 @@ from opfmodels.solving.readout import read_out
 from opfmodels.studies.answer import Answer
 from opfmodels.studies.controls import SAME, settable
 from opfmodels.studies.findings import Findings
-from opfmodels.studies.remedies import least_shed_mw
+from opfmodels.studies.remedies import unserved
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import NOISE, Trial
 from parsers.errors import listing
@@ -52,21 +52,18 @@ def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
 
 def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
     result, grid = _result(study, shedding.model, trial), study.grid
-    [state] = shedding.states(trial, shedding.model)
-    wanted = grid.base_mva * grid.buses.demand(state.vm).real
-    served = wanted * state.load_factor
-    short = wanted - served > least_shed_mw(grid)
-    loads = {"element": grid.buses.id.astype(str), "limit": wanted, "value": served}
-    unserved = pd.DataFrame({"kind": "load", **loads, "unit": "MW"})[short]
-    result.violations = joined(unserved, result.violations)
+    wanted, shed = unserved(shedding, trial)
+    loads = {"element": grid.buses.id.astype(str), "limit": wanted, "value": wanted - shed}
+    short = pd.DataFrame({"kind": "load", **loads, "unit": "MW"})[shed > 0]
+    result.violations = joined(short, result.violations)
     problem = study.model.problem
     result.problem, result.objective, result.objective_unit = problem.name, None, problem.unit
     where = f", also with {listing(list(study.scenarios))}," if study.scenarios else ""
-    if short.any():
+    if shed.any():
         result.notes.append(
             f"No power flow was found that serves this load{where} within the devices' ranges, "
             "even with the voltage limits and ratings relaxed. "
-            f"This point sheds {(wanted - served).sum():.6g} MW, the least found."
+            f"This point sheds {shed.sum():.6g} MW, the least found."
         )
     supply = grid.base_mva * grid.generators.p_max.sum()
     if supply < wanted.sum():

@@ -273,3 +273,21 @@ def test_a_unit_that_is_too_dear_to_run_changes_nothing(solver, price):
 def test_the_relaxation_starts_within_its_bounds(caplog):
     opf.build(five_buses(), formulation="soc", zip=(0, 0, 1), voltage=(1.04, 1.05))
     assert not caplog.records
+
+
+def test_a_voltage_with_a_single_allowed_value_is_one_of_the_moves():
+    result = opf.solve(five_buses().update("buses", 10, vm_min_pu=1, vm_max_pu=1), max_moves=1)
+    assert result.status == "feasible"
+    assert result.moves[["element", "after"]].to_numpy().tolist() == [["10", 1.0]]
+
+
+@pytest.mark.parametrize("by_island", [False, True])
+def test_a_kilowatt_island_that_is_short_of_supply_is_named(by_island):
+    net = five_buses().add("buses", bus=1, type="reference").add("buses", bus=2)
+    net = net.add("generators", bus=1, p_min_mw=0, p_max_mw=5e-4, cost=opf.Polynomial((0, 1)))
+    net = net.add("loads", bus=2, p_mw=1e-3)
+    net = net.add("branches", from_bus=1, to_bus=2, r_pu=1e3, x_pu=1e3)
+    result = opf.solve(net, "cost", by_island=by_island)
+    assert result.status == "infeasible"
+    [row] = result.violations.itertuples()
+    assert (row.kind, row.element, row.value) == ("load", "2", pytest.approx(5e-4, rel=0.02))
