@@ -21,6 +21,7 @@ class Penalty:
     unit: float = 1.0
     weight: float = 1.0  # of the NLP's own objective
     squared: bool = False  # whether p and n cost their squares
+    most: Vector | float = np.inf  # by which each may be passed
 
 
 class Elastic:
@@ -34,11 +35,12 @@ class Elastic:
         short, over = np.isfinite(lower[soft]), np.isfinite(upper[soft])
         self._rows = np.append(row[short], row[over])
         self._effect = np.append(penalty.give[short], -penalty.give[over])
+        most = penalty.most / penalty.give
         self._slacks = np.arange(n, n + len(self._rows))
 
         self.c_lower, self.c_upper = (np.append(b[:m], b[m + self._moved]) for b in (lower, upper))
         self.x_lower = np.append(lower[m:], np.zeros(len(self._rows)))
-        self.x_upper = np.append(upper[m:], np.full(len(self._rows), np.inf))
+        self.x_upper = np.concatenate([upper[m:], most[short], most[over]])
         self.x_lower[self._moved], self.x_upper[self._moved] = -np.inf, np.inf
         self.x0 = np.append(nlp.x0, np.zeros(len(self._rows)))
 

@@ -14,7 +14,7 @@ from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from opfmodels.studies.limits import OPERATING
 from opfmodels.studies.study import FARTHEST_REACH, LEAST_PRICE, Study
-from opfmodels.studies.trial import Ranges, Trial
+from opfmodels.studies.trial import Trial
 
 # A limit widened by just its least violation leaves one feasible point, which no solver can use.
 ROOM_SHARE, ROOM = 0.01, 1e-4
@@ -40,20 +40,27 @@ def diagnose(study: Study, failed: Trial, *, was_hasty: bool) -> Trial:
     return farther if farther.solved else found.as_a_failure()
 
 
-def least_violation(study: Study, ranges: Ranges | None = None, near: Trial | None = None) -> Trial:
+def least_violation(
+    study: Study, choice: Trial | None = None, *, last_resort: bool = False
+) -> Trial:
     """Unsolved if softening the limits is not enough, or if they hold and there is no optimum.
 
-    With controls held by `ranges`, the generator outputs that follow from them may give too.
+    With the controls held as in `choice`, the generator outputs that follow may give too.
+    As a `last_resort`, every generator's range may.
     """
-    limits = study.limits
-    prices = limits.severity * (limits.operating | bool(ranges))
-    start = near and study.at(near.solution.x, near.solution.status)
+    limits, ranges = study.limits, choice.ranges if choice else None
+    prices = np.maximum(limits.severity * (limits.operating | bool(choice)), last_resort)
+    start = choice and study.at(choice.solution.x, choice.solution.status)
     # A sum of absolute values leaves most violations at 0, so it names few limits.
     first = np.where(limits.required, prices, OPTIONAL * prices)
     least = study.solve(ranges, near=start, prices=first, weight=0)
     if not least.solved:
         return least
-    if not least.clear and study.settings.infeasible == "dissertation" and not ranges:
+    if (
+        not least.clear
+        and study.settings.infeasible == "dissertation"
+        and not (choice or last_resort)
+    ):
         least = _by_suspects(study) or least
     best = _optimum_near(study, least, LEAST_PRICE * prices)
     if best.solved:

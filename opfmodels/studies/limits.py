@@ -22,11 +22,12 @@ VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
 
 @dataclass(frozen=True)
 class Limits:
-    """The operating limits, and those of generator outputs that follow from the controls."""
+    """The operating limits, and the generators' ranges."""
 
     position: Integers  # among the rows and then the variables
     kind: NDArray[np.str_]
     scenario: NDArray[np.object_]  # the contingency's name, or ""
+    is_control: Flags  # the range of an output that is set, and does not follow from the others
     required: Flags  # false after a contingency that may be set aside
     natural: Floats  # its natural unit, in per unit
     stretch: Floats  # how much its row moves for one natural unit of violation
@@ -39,11 +40,12 @@ class Limits:
         for block in (model, *getattr(model, "scenarios", {}).values()):
             name = np.array("" if block is model else block.title, dtype=object)
             required = block is model or block.scenario.required
-            for limit, chosen in _candidates(model, block):
+            for limit, is_control in _candidates(model, block):
                 at = nlp.positions(limit.component)
-                at = at[(has_room[at] & chosen) | (is_pinned[at] & _unheld(block, limit))]
-                facts = (np.full(len(at), fact) for fact in (limit.kind, name, required))
-                parts.append([at, *facts, sizes[at], sizes[at] * (2 if limit.squared else 1)])
+                kept = has_room[at] | (is_pinned[at] & _unheld(block, limit))
+                facts = (np.full(len(at), f) for f in (limit.kind, name, is_control, required))
+                stretch = sizes[at] * (2 if limit.squared else 1)
+                parts.append([column[kept] for column in (at, *facts, sizes[at], stretch)])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
@@ -52,7 +54,8 @@ class Limits:
 
     @property
     def severity(self) -> Floats:
-        return np.where(self.kind == "voltage", VOLTAGE_SEVERITY, 1.0)
+        """0 for a control, which stays within its range."""
+        return np.where(self.kind == "voltage", VOLTAGE_SEVERITY, 1.0) * ~self.is_control
 
 
 def _unheld(block: Model, limit: Limit) -> Any:
@@ -67,8 +70,8 @@ def _candidates(model: Model, block: Model) -> Iterator[tuple[Limit, Any]]:
     controls = {kind.name: settable(block.grid, kind) for kind in control_kinds(block.grid)}
     for limit in model.formulation.limits(block):
         if limit.kind in OPERATING:
-            yield limit, True
+            yield limit, False
         elif limit.kind in ("generator_p", "generator_q"):
-            yield limit, ~controls[limit.kind]
+            yield limit, controls[limit.kind]
     if block is model and model.component("interchange") is not None:
-        yield Limit("interchange", model.interchange), True
+        yield Limit("interchange", model.interchange), False

@@ -6,10 +6,10 @@ from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
 from opfmodels.solving.once import calls_for_diagnosis
 from opfmodels.solving.verdict import Evidence
 from opfmodels.studies.answer import Answer
-from opfmodels.studies.infeasibility import diagnose
+from opfmodels.studies.infeasibility import diagnose, least_violation
 from opfmodels.studies.ordering import ordered_moves
 from opfmodels.studies.remedies import Remedies, can_be_advised
-from opfmodels.studies.reporting import report, report_shedding
+from opfmodels.studies.reporting import report, report_beyond_ranges, report_shedding
 from opfmodels.studies.scenarios import Scenario, add_scenario
 from opfmodels.studies.search import Search
 from opfmodels.studies.security import Security
@@ -35,6 +35,7 @@ class _Procedure:
         self._study, self._security = study, security
         self._answer: Answer | None = None
         self._remedies: Remedies | None = None
+        self._beyond_ranges: Trial | None = None  # a point at which generators' ranges give
 
     def run(self, failed: Trial | None) -> None:
         study = self._study
@@ -46,6 +47,10 @@ class _Procedure:
         answer = self._decide(failed)
         if can_be_advised(study, answer.relaxed):
             answer = self._advise(answer)
+        if self._has_nothing_to_name(answer):
+            least = least_violation(study, last_resort=True)
+            self._beyond_ranges = least if least.gave_way else None
+            answer = self._decide(least) if least.acceptable else answer
         if study.settings.order_moves and answer.final.solved:
             [final] = study.states(answer.final, study.model)
             answer.tables["steps"] = ordered_moves(study, final)
@@ -56,9 +61,11 @@ class _Procedure:
             study.unfinished or study.at(study.nlp.x0, CUT_SHORT[0])
         )
         final, soft = answer.final, tuple(study.settings.soft)
+        evidence = Evidence(Status.OPTIMAL, True, False, cut_short, soft)
         if remedies and remedies.shed and not final.solved:
             result = report_shedding(study, remedies.shedding, remedies.shed)
-            evidence = Evidence(Status.OPTIMAL, True, False, cut_short, soft)
+        elif self._beyond_ranges:
+            result = report_beyond_ranges(study, self._beyond_ranges)
         else:
             result = report(study, answer, cut_short=cut_short)
             facts = final.gave_way, bool(final.ranges), cut_short, soft
@@ -118,6 +125,12 @@ class _Procedure:
             return self._decide(again)
         remedies.try_others()
         return answer
+
+    def _has_nothing_to_name(self, answer: Answer) -> bool:
+        """No balanced point was found, by breaking operating limits or by shedding load."""
+        is_unbalanced = answer.relaxed.solution.status is Status.INFEASIBLE
+        has_shed = self._remedies and self._remedies.shed
+        return is_unbalanced and not has_shed and self._study.settings.infeasible != "stop"
 
     def _unscreened(self, trial: Trial) -> Answer:
         return Answer(trial, trial, self._security.unscreened())

@@ -8,7 +8,6 @@ import pandas as pd
 
 from custom_ipm import Solution, Status
 from opfmodels.formulations.components import Model
-from opfmodels.grid import Grid
 from opfmodels.grid.steps import USUAL_TAP_POSITIONS, module_counts, tap_steps
 from opfmodels.grid.taps import parallel_controls
 from opfmodels.results.moves import control_kinds
@@ -35,7 +34,6 @@ def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
     if not trial.solved:
         if trial.solution.status is Status.INFEASIBLE and settings.infeasible != "stop":
             result.notes.append("No balanced point was found, even with the limits relaxed.")
-            result.notes += _surplus(study.grid, result)
         return result
     if settings.searches and cut_short and not trial.ranges:
         result.notes.append("Its controls are continuous and all free: no choice was made in time.")
@@ -65,20 +63,26 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
             "even with the voltage limits and ratings relaxed. "
             f"This point sheds {shed.sum():.6g} MW, the least found."
         )
-    supply = grid.base_mva * grid.generators.p_max.sum()
-    if supply < wanted.sum():
-        result.notes.append(
-            f"The load is {wanted.sum():.6g} MW, and the generators can give {supply:.6g} MW."
-        )
-    if study.settings.searches or study.settings.contingencies or study.settings.n_1:
-        result.notes.append("Its controls are continuous and all free, and it is not screened.")
+    result.notes += _caveats(study, wanted.sum())
     return result
 
 
-def _surplus(grid: Grid, result: Result) -> Iterator[str]:
-    least, load = grid.base_mva * grid.generators.p_min.sum(), result.buses["p_load_mw"].sum()
-    if least > load:
-        yield f"The load is {load:.6g} MW, and the generators must give {least:.6g} MW."
+def report_beyond_ranges(study: Study, trial: Trial) -> Result:
+    result = _result(study, study.model, trial)
+    result.notes.append("No balanced point was found within the generators' ranges, so those give.")
+    result.notes += _caveats(study, result.buses["p_load_mw"].sum())
+    return result
+
+
+def _caveats(study: Study, load_mw: float) -> Iterator[str]:
+    """On a point that stands in for one that could not be balanced."""
+    units, base = study.grid.generators, study.grid.base_mva
+    if load_mw > (most := base * units.p_max.sum()):
+        yield f"The load is {load_mw:.6g} MW, and the generators can give {most:.6g} MW."
+    elif load_mw < (least := base * units.p_min.sum()):
+        yield f"The load is {load_mw:.6g} MW, and the generators must give {least:.6g} MW."
+    if study.settings.searches or study.settings.contingencies or study.settings.n_1:
+        yield "Its controls are continuous and all free, and it is not screened."
 
 
 def _result(study: Study, model: Model, trial: Trial) -> Result:

@@ -57,7 +57,7 @@ class Search:
             exact = study.solve(trial.ranges, near=trial, settings=brief)
             return exact if exact.clear else trial
         if self._relaxed.clear and not trial.acceptable:
-            least = least_violation(study, trial.ranges, near=trial)
+            least = least_violation(study, trial)
             return least if least.settled or not trial.solved else trial.as_a_failure()
         return trial
 

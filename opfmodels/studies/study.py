@@ -139,6 +139,7 @@ class Study:
         """High enough that no limit is passed for the objective's sake."""
         multipliers = np.abs(relaxed.multipliers()) / self.worth * relaxed.clear
         prices: Floats = np.maximum(LEAST_PRICE * self.limits.severity, 10 * multipliers)
+        prices[self.limits.is_control] = 0
         if self.effort < 1:  # a search stays between the start and the relaxed optimum
             slack = np.minimum(self._slack(self.nlp.x0), self._slack(relaxed.solution.x))
             prices[slack * self.limits.severity > NEAR] = 0
@@ -225,12 +226,16 @@ class Study:
         prices = np.where(self._soft_prices > 0, self._soft_prices if weight else FREE, prices)
         soft, limits, rows = prices > 0, self.limits, len(self.nlp.rows)
         give = limits.stretch[soft] / prices[soft]
-        penalty = Penalty(limits.position[soft], give, worth, weight, squared)
+        is_voltage, is_row = limits.kind == "voltage", limits.position < rows
+        most = np.where(is_voltage & is_row, self.voltage_reach, np.inf)[soft]
+        penalty = Penalty(limits.position[soft], give, worth, weight, squared, most)
         nlp = Elastic(self.nlp, self.lower, self.upper, penalty)
-        at = limits.position[soft & (limits.kind == "voltage")]
-        at = at[at >= rows]
+        at = limits.position[soft & is_voltage & ~is_row]
         nlp.x_lower[at - rows] = np.maximum(self.lower[at] - self.voltage_reach, 0.1)
         nlp.x_upper[at - rows] = self.upper[at] + self.voltage_reach
+        if (soft & limits.is_control).any():  # a unit may give less, but not become a load
+            at = limits.position[soft & (limits.kind == "generator_p")]
+            nlp.x_lower[at - rows] = np.minimum(self.lower[at], 0)
         for control in self.controls:
             column = self.export.column(control.variable)
             low, high = ranges.get(control) or self.reach(control)

@@ -177,10 +177,16 @@ def test_a_point_that_is_not_balanced_is_not_said_to_be():
     assert [note[:17] for note in result.notes if "balanced" in note] == ["No balanced point"]
 
 
-def test_too_much_generation_is_said():
-    result = opf.solve(five_buses().update("generators", "10", p_min_mw=240), "cost", zip=(0, 0, 1))
+@pytest.mark.parametrize("formulation", ["polar", "rectangular", "current", "dc"])
+def test_too_much_generation_names_the_range_that_must_give(formulation):
+    net, asked = five_buses().update("generators", "10", p_min_mw=240), {"zip": (0, 0, 1)}
+    result = opf.solve(net, "cost", formulation=formulation, **asked)
     assert result.status == "infeasible"
     assert "The load is 155 MW, and the generators must give 240 MW." in result.notes
+    [row] = result.violations.itertuples()
+    assert (row.kind, row.element) == ("generator_p_min", "10")
+    eased = net.update("generators", "10", p_min_mw=row.value)
+    assert opf.solve(eased, "cost", formulation=formulation, **asked).status == "optimal"
 
 
 @pytest.mark.parametrize(("soft", "status"), [({}, "infeasible"), ({"voltage": 10}, "optimal")])
