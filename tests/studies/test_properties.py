@@ -133,10 +133,10 @@ def test_a_kilowatt_feeder_keeps_its_rating_on_any_base(base, load_kw, status):
     assert result.losses_mw == pytest.approx(0.05 * (load_kw / 1000 / 0.4) ** 2, rel=0.01)
 
 
-@pytest.mark.parametrize(("lowest", "status"), [(0.6, "optimal"), (1.045, "infeasible")])
+@pytest.mark.parametrize(("lowest", "status"), [(0.9, "optimal"), (1.045, "infeasible")])
 def test_an_island_of_watts_beside_one_of_megawatts(lowest, status):
     alone = stressed_network(1).update("branches", None, rating_mva=0)
-    alone.branches[["r_pu", "x_pu"]] *= 8
+    alone.branches[["r_pu", "x_pu"]] *= 6
     alone.buses["vm_min_pu"], alone.buses["area"] = lowest, 9
     large, small = five_buses(), rescaled(alone, powers=1e-6)
     tables = {
