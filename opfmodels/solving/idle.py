@@ -127,6 +127,4 @@ def _controls(model: Model, nlp: PyomoNLP, units: Units) -> _Controls:
 def _remark(count: int, share: float) -> list[str]:
     if share < 1e-5:
         return []
-    return [
-        f"{count} controls are left as they are. Moving them all would gain only {share:.3%} more."
-    ]
+    return [f"Controls left as they are: {count}. Moving them would gain only {share:.3%} more."]

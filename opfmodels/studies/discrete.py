@@ -74,22 +74,14 @@ class _Search:
         """Where rounding has cost something, try the other way for the controls to blame."""
         untried, slight = set(fixed), CLOSE_ENOUGH / 4 * abs(parent.merit)
         while trial.solved and trial.merit > parent.merit + slight and self._worth_going_on:
-            options = [
-                (gain, control, step)
-                for gain, control, step in self._downhill(trial, [c for c in fixed if c in untried])
-                if gain > slight and self._lies_towards(step, control, trial, parent)
-            ]
+            moves = self._downhill(trial, [c for c in fixed if c in untried])
+            options = [move for move in moves if move[0] > slight]
             if not options:
                 break
             _, control, step = max(options, key=lambda move: move[0])
             untried.remove(control)
             trial = min(trial, self._attempt({**trial.ranges, control: (step, step)}, trial))
         return trial
-
-    def _lies_towards(self, step: float, control: Control, rounded: Trial, parent: Trial) -> bool:
-        """Whether the value before rounding was on that step's side."""
-        value = rounded.ranges[control][0]
-        return (parent.value(control) - value) / (step - value) > 1e-3
 
     def _search_nearby(self) -> None:
         """One step at a time, the steepest first. A bank's step may take the taps along."""

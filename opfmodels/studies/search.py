@@ -25,8 +25,6 @@ class Search:
 
     def run(self) -> Trial:
         study, settings, trial = self._study, self._study.settings, self._relaxed
-        if not trial.clear and (priced := self._attempt({}, trial)).solved:
-            trial = priced
         if settings.max_moves is not None or settings.fewest_moves or settings.curve:
             trial = self._choose(Chooser(study, trial, self._attempt))
         elif settings.discrete:
