@@ -35,7 +35,7 @@ class FilterLineSearch:
 
     def search(self, newton: Newton, direction: Direction, *, halvings: int) -> Step | None:
         point, mu = newton.point, direction.mu
-        if not math.isclose(mu, self._mu, rel_tol=1e-3):  # φ is another function now
+        if len(point.s) and not math.isclose(mu, self._mu, rel_tol=1e-3):  # φ is another one now
             self._filter, self._mu = [], mu
         theta, phi = point.infeasibility, point.barrier_objective(mu)
         slope = inner(point.slopes.f, direction.x) - mu * float((direction.s / point.s).sum())

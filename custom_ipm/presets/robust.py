@@ -9,9 +9,10 @@ from custom_ipm.line_search import FilterLineSearch, leads_away
 from custom_ipm.newton import Direction, Newton
 from custom_ipm.options import Options
 from custom_ipm.point import Point, inner
-from custom_ipm.presets import accuracy
+from custom_ipm.presets.barrier import BarrierFloor
 from custom_ipm.presets.base import Preset
 from custom_ipm.presets.scales import rescaled
+from custom_ipm.presets.stopping import IDLE_DUAL, StoppingTest, objective_size
 from custom_ipm.saddle import below_saddle
 from custom_ipm.step import Step
 
@@ -21,50 +22,42 @@ LEAST_FRACTION = 0.99  # of the way to the boundary, while the gap is large
 LEAST_DAMPING = 1e-5
 SETTLING_WINDOW, LANDING_STEPS, LANDING_DAMPING = 10, 20, 1e4
 PATIENT_STEPS = 100  # after these, ever larger gains count as trifles
-SETTLED_DUAL = 3e3  # times the tolerance
 RESCALING_PERIOD = 10  # steps
-WARY_STEPS, MOST_RECONSIDERED = 10, 3
+WARY_STEPS, MOST_RECONSIDERED = 10, 3  # the first steps, and how often each may be damped anew
 MOST_SADDLES = 5
 
 
 class Robust(Preset):
     def __init__(self, start: Point, options: Options, wary_steps: int = WARY_STEPS) -> None:
         super().__init__(start, options)
-        self._search = FilterLineSearch(start)
+        self._test = StoppingTest(start, options.tol, self.gap_tol)
+        self._search, self._floor = FilterLineSearch(start), BarrierFloor()
         self._recent_steps = deque([1.0] * STALL_WINDOW, maxlen=STALL_WINDOW)
         self._damping = 0.0
-        self._last_change = math.inf  # in the objective
-        self._idle_steps = 0  # in a row, that left the objective as it was
         self._recent_objectives: deque[float] = deque(maxlen=SETTLING_WINDOW + 1)
         self._steps_taken = 0
         self._wary_steps, self._reconsidered, self._saddles = wary_steps, 0, 0
         self._landing = 0  # steps left in which a settled objective is to become feasible
 
     def dual_infeasibility(self, point: Point) -> float:
-        return accuracy.dual_infeasibility(point)
+        return self._test.dual_infeasibility(point)
 
     def converged(self, point: Point) -> bool:
-        # Where the optimum is not unique, the last digits of the multipliers never settle.
-        dual_tol = self.options.tol * (
-            SETTLED_DUAL if self._landing else 100 if self._idle_steps >= 3 else 1
-        )
-        return (
-            self._steps_taken > 0  # only a factorisation tells a minimum from a saddle
-            and point.strict_violation <= self.options.tol
-            and point.gap <= self._gap_goal(point)
-            and self.dual_infeasibility(point) <= dual_tol
-            and (self._landing > 0 or not self._promises_gain(point))
-        )
+        # It takes a step, since only a factorisation tells a minimum from a saddle.
+        return self._steps_taken > 0 and self._test.passes(point, settled=self._landing > 0)
 
     def linearise(self, point: Point) -> Newton:
         options = self.options
         if sum(self._recent_steps) < STALL_DISTANCE and point.strict_violation > options.tol:
             raise StalledError
         self.kkt.factorise(point, convexify=True, least_shift=self._damping)
-        mu_min = 0.1 * self._gap_goal(point) / max(len(point.s), 1)
+        mu_min = 0.1 * self._test.negligible(point) / max(len(point.s), 1)
         if self.kkt.shift > max(self._damping, 1e-3):
             # A convexified step stops short of the optimum, so its gap says little.
             mu_min = max(mu_min, CONVEXIFIED_SIGMA * point.mean_gap)
+        if not options.stall_tol:  # which asks for a crawl to end instead
+            residual = max(self.dual_infeasibility(point), point.scaled_violation)
+            mu_min = max(mu_min, self._floor.at(point, residual))
         mu = max(options.sigma * point.mean_gap, mu_min)
         fraction = min(max(LEAST_FRACTION, 1 - point.mean_gap), options.boundary_fraction)
         return Newton(point, self.kkt, mu, mu_min, fraction, options.separate_steps, options.tol)
@@ -86,20 +79,14 @@ class Robust(Preset):
         return True
 
     def step(self, newton: Newton, direction: Direction) -> Step:
-        step = None
-        if direction.corrections:  # a corrected direction need not descend, so do not insist on it
-            step = self._search.search(newton, direction, halvings=2)
-            if step and leads_away(newton.point, step):
-                step = None
-            direction = direction if step else newton.refined(newton.direction(direction.mu))
-        step = step or self._search.search(newton, direction, halvings=40)
-        if step is None:
-            raise StalledError
-        self._last_change = abs(step.point.values.f - newton.point.values.f)
+        old, step = newton.point, self._searched(newton, direction)
         # The first factorisation does not know the multipliers, and so not the curvature.
         may_be_concave = self.kkt.shift > self._damping or not self._steps_taken
+        held_back = step.primal_length <= 0.9 or self.kkt.shift >= LEAST_DAMPING
+        self._test.observe(old, step.point, held_back=held_back)
         self._recent_steps.append(step.primal_length)
-        (self._land if self._has_settled(step.point) else self._adapt_damping)(newton.point, step)
+        self._steps_taken += 1
+        (self._land if self._has_settled(step.point) else self._adapt_damping)(old, step)
         if self._steps_taken % RESCALING_PERIOD == 0 or self.converged(step.point):
             step = self._rescaled(step)
         if may_be_concave and self.converged(step.point):
@@ -107,12 +94,22 @@ class Robust(Preset):
         return step
 
     def remarks(self, end: Point) -> list[str]:
-        if (residual := self.dual_infeasibility(end)) <= 100 * self.options.tol:
+        if (residual := self.dual_infeasibility(end)) <= IDLE_DUAL * self.options.tol:
             return []
         return [
             "The solve ended when the objective had settled, with a dual residual of "
             f"{residual:.0e}. A far longer one, with the option stall_tol at 0, may gain more."
         ]
+
+    def _searched(self, newton: Newton, direction: Direction) -> Step:
+        if direction.corrections:  # a corrected direction need not descend, so do not insist on it
+            step = self._search.search(newton, direction, halvings=2)
+            if step and not leads_away(newton.point, step):
+                return step
+            direction = newton.refined(newton.direction(direction.mu))
+        if step := self._search.search(newton, direction, halvings=40):
+            return step
+        raise StalledError
 
     def _rescaled(self, step: Step) -> Step:
         point = rescaled(step.point, self.options.objective_scale)
@@ -122,25 +119,21 @@ class Robust(Preset):
         if self._landing or self._saddles == MOST_SADDLES:
             return step
         self._saddles += 1
-        point = below_saddle(step.point, self.kkt, 10 * self._negligible(step.point))
+        point = below_saddle(step.point, self.kkt, 10 * self._test.negligible(step.point))
         return self._afresh(step, point) if point else step
 
     def _afresh(self, step: Step, end: Point) -> Step:
         """The step with another end, to which what earlier steps have shown does not apply."""
-        self._search = FilterLineSearch(end)
+        self._search, self._floor = FilterLineSearch(end), BarrierFloor()
         self._recent_objectives.clear()
-        self._last_change, self._idle_steps, self._damping = math.inf, 0, 0.0
+        self._test.forget_steps()
+        self._damping = 0.0
         return replace(step, point=end)
-
-    def _promises_gain(self, point: Point) -> bool:
-        goal = self._gap_goal(point)
-        return self._last_change > goal and accuracy.promised_gain(point) > 10 * goal
 
     def _has_settled(self, point: Point) -> bool:
         """Many slightly concave directions can each yield a trifle, one after the other."""
-        recent, size = self._recent_objectives, accuracy.objective_size(point)
+        recent, size = self._recent_objectives, objective_size(point)
         recent.append(point.values.f)
-        self._steps_taken += 1
         if self._landing:
             self._landing -= 1
             if not self._landing:  # it was no optimum, so go on
@@ -157,19 +150,10 @@ class Robust(Preset):
         if step.point.strict_violation > self.options.tol:
             self._damping = min(max(3 * self.kkt.shift, LEAST_DAMPING), LANDING_DAMPING)
 
-    def _negligible(self, point: Point) -> float:
-        """A change in the objective that is within the tolerance. The gap bounds its error."""
-        return self.gap_tol * accuracy.objective_size(point)
-
-    def _gap_goal(self, point: Point) -> float:
-        return self.gap_tol * accuracy.resolved_size(point)
-
     def _adapt_damping(self, old: Point, step: Step) -> None:
         """Shorten steps that slide along a flat optimum, gaining nothing and losing feasibility."""
         new = step.point
-        idle = abs(old.values.f - new.values.f) < self._negligible(old)
-        self._idle_steps = self._idle_steps + 1 if idle else 0
-        if not idle or new.strict_violation <= self.options.tol:
+        if not self._test.idle_steps or new.strict_violation <= self.options.tol:
             self._damping /= 10
         elif new.violation > (1 - step.primal_length / 2) * old.violation:
             self._damping = min(max(10 * self.kkt.shift, LEAST_DAMPING), 1.0)

@@ -9,8 +9,11 @@ from pyomo.environ import ConstraintList, cosh, exp, log
 
 import custom_ipm
 import opfmodels as opf
-from custom_ipm import PyomoNLP, Status
+from benchmarks.general.cops.geometry import camshape
+from custom_ipm import Guess, Options, PyomoNLP, Status
 from custom_ipm.kkt import KKTSystem
+from custom_ipm.presets.starting import interior_start
+from custom_ipm.presets.stopping import StoppingTest
 from tests.solver.hock_schittkowski import POSITIVE, model_of, none
 from tests.support import METHODS, network
 
@@ -56,6 +59,10 @@ def test_a_constant_in_the_objective_costs_no_accuracy():
     assert solution.x == pytest.approx([2], abs=1e-4)
 
 
+def test_a_tiny_objective_of_tiny_variables_gets_its_relative_accuracy():
+    assert_minimum(solve((1e-5,), lambda a: a, none, (1e-8, 1e-4)), 1e-8, rel=1e-2)
+
+
 @pytest.mark.parametrize("unit", [1e-9, 1e-4, 1e6])
 def test_the_unit_of_a_row_changes_no_verdict(unit):
     def on_a_circle(side):
@@ -97,6 +104,33 @@ SYMMETRIC = {
 def test_a_start_on_a_symmetry_does_not_end_on_it(method, name):
     problem, minimum = SYMMETRIC[name]
     assert_minimum(solve(*problem, method=method), minimum)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_an_optimum_needs_no_multipliers(method):
+    """The discs share one point, where their normals are parallel."""
+    discs = (2, 2), lambda a, b: b, lambda a, b: [(a + d) ** 2 + b**2 <= 1 for d in (-1, 1)]
+    solution = solve(*discs, method=method)
+    assert (solution.status, solution.objective) == (Status.OPTIMAL, pytest.approx(0, abs=2e-3))
+
+
+def test_multipliers_that_cancel_excuse_no_slope():
+    nlp = PyomoNLP(model_of((1, 1), lambda a, b: a, lambda a, b: [a + b == 2, a + b == 2]))
+    start = interior_start(nlp, Guess(nlp.x0, np.array([1e12, -1e12])), Options())
+    test = StoppingTest(start, 1e-6, 1e-6)
+    for _ in range(10):
+        test.observe(start, start, held_back=True)
+    assert not test.passes(start, settled=False)
+
+
+def test_an_objective_that_levels_off_is_not_unbounded():
+    solution = solve((1,), lambda a: 1 / a, none, (1, None), tol=1e-12)
+    assert solution.status is not Status.UNBOUNDED
+
+
+def test_a_crawl_along_many_limits_is_cut_short():
+    solution = custom_ipm.solve(PyomoNLP(camshape(200)), max_iterations=170)
+    assert_minimum(solution, -4.2785, rel=1e-3)  # Ipopt's too
 
 
 def test_a_fading_slope_is_no_optimum():
