@@ -61,8 +61,9 @@ class Yardstick:
 
     def objective_size(self, at: Sizes) -> float:
         """The start counts for a little, since even the curvature vanishes at a flat minimum."""
-        if at.objective >= 1:
-            return at.objective
+        if at.objective >= 1:  # but a huge price on something that goes unused does not count
+            used = max(abs(self._nlp.objective(at.x)), float(abs(at.gradient) @ abs(at.x)))
+            return min(at.objective, max(used, LENIENCY))
         return float(
             _unit(np.nanmax([at.objective, at.curvature, self.start.objective / LENIENCY]))
         )

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from custom_ipm.nlp import NLP, Vector
-from custom_ipm.point import Point, max_norm
+from custom_ipm.point import Point, inner, max_norm
 from custom_ipm.standard_form import INFINITE, StandardForm
 
 STEEPEST = 100.0  # no function's gradient is larger than this, once scaled
@@ -22,7 +22,9 @@ def rescaled(point: Point, objective_scale: float) -> Point:
     """The same point under factors that suit it, if those from an earlier point no longer do."""
     old, x = point.form, point.form.full(point.x)
     least = min(old.objective_scale, objective_scale)
-    objective = max(_objective_scale(old.nlp, x, objective_scale), least)
+    # A huge price on something that goes unused must not flatten the rest of the objective.
+    visible = 1 / max(objective_extent(point), 1 / objective_scale)
+    objective = max(_objective_scale(old.nlp, x, objective_scale), visible, least)
     rows = renewed_row_scales(old.nlp, x, old.row_scales)
     gain = objective / old.objective_scale
     if 1 / STALE_ROW < gain < STALE_OBJECTIVE and rows is old.row_scales:
@@ -33,6 +35,12 @@ def rescaled(point: Point, objective_scale: float) -> Point:
     return replace(
         point, form=new, s=point.s * of_h, y=point.y * gain / of_g, z=point.z * gain / of_h
     )
+
+
+def objective_extent(point: Point) -> float:
+    """The size of the objective and of its terms, in the NLP's own unit."""
+    terms = inner(np.abs(point.slopes.f), np.abs(point.x))
+    return max(abs(point.values.f), terms) / point.form.objective_scale
 
 
 def row_scales(nlp: NLP, x: Vector) -> Vector:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from custom_ipm.point import Point, inner, max_norm
+from custom_ipm.presets.scales import objective_extent
 
 RESTING_STEPS = 3
 IDLE_DUAL, SETTLED_DUAL = 100, 3e3  # times the tolerance
@@ -15,12 +16,12 @@ FINEST = 1e-5  # the smallest objective that gets its relative accuracy, beside 
 class StoppingTest:
     def __init__(self, start: Point, tol: float, gap_tol: float) -> None:
         self._tol, self._gap_tol = tol, gap_tol
-        self._extent = _extent(start)  # the largest so far
+        self._extent = objective_extent(start)  # the largest so far
         self.idle_steps = 0  # in a row, that left the objective as it was
         self._resting_steps = 0  # likewise, and that nothing held back
 
     def observe(self, old: Point, new: Point, *, held_back: bool) -> None:
-        self._extent = max(self._extent, _extent(new))
+        self._extent = max(self._extent, objective_extent(new))
         is_idle = abs(new.values.f - old.values.f) < self.negligible(old)
         self.idle_steps = self.idle_steps + 1 if is_idle else 0
         self._resting_steps = self._resting_steps + 1 if is_idle and not held_back else 0
@@ -36,6 +37,7 @@ class StoppingTest:
             and point.gap <= self.negligible(point)
             and self.dual_infeasibility(point) <= leniency * self._tol
             and (settled or self.idle_steps > 0 or not self._promises_gain(point))
+            and (settled or not self._ignores_a_slope(point))
         )
 
     def dual_infeasibility(self, point: Point) -> float:
@@ -64,17 +66,22 @@ class StoppingTest:
         gain = max_norm(point.dual_residual * np.maximum(np.abs(point.x), 1))
         return gain > 10 * self.negligible(point)
 
+    def _ignores_a_slope(self, point: Point) -> bool:
+        """One that no multiplier opposes, however faint, and that too little curvature will end."""
+        slope, form = point.slopes.f, point.form
+        is_unopposed = np.abs(point.dual_residual - slope) < np.abs(slope) / 2
+        if not is_unopposed.any():
+            return False
+        entries = np.abs(form.hessian(point.x, point.y, point.z))
+        sides = form.hessian_rows, form.hessian_columns
+        curvature = sum(np.bincount(side, entries, len(slope)) for side in sides)
+        return bool((slope**2 > 10 * self.negligible(point) * curvature)[is_unopposed].any())
+
 
 def objective_size(point: Point) -> float:
     """What changes in the objective are relative to. A large constant in it does not count."""
     varying = inner(np.abs(point.slopes.f), np.maximum(np.abs(point.x), 1))
     return max(min(abs(point.values.f), 10 * varying), min(point.form.objective_scale, 1))
-
-
-def _extent(point: Point) -> float:
-    """The size of the objective and of its terms, in the NLP's own unit."""
-    terms = inner(np.abs(point.slopes.f), np.abs(point.x))
-    return max(abs(point.values.f), terms) / point.form.objective_scale
 
 
 def _uncertainty(point: Point) -> float:

@@ -15,7 +15,7 @@ from custom_ipm.kkt import KKTSystem
 from custom_ipm.presets.starting import interior_start
 from custom_ipm.presets.stopping import StoppingTest
 from tests.solver.hock_schittkowski import POSITIVE, model_of, none
-from tests.support import METHODS, network
+from tests.support import METHODS, five_buses, needs_ipopt, network
 
 
 def solve(*problem, method="mcc", **options):
@@ -43,6 +43,7 @@ STEEP = {
     "row": ((30, 25), lambda a, b: 1 - a - b, lambda a, b: [exp(a) + exp(b) <= 2], 1),
     "flat": ((0,), lambda a: (a / 1e7 - 1) ** 2 + 1, none, 1),
     "one steep slope": ((1, 9), lambda a, b: 1e5 * a + (b - 3) ** 4 + 1, lambda a, b: [a >= 0], 1),
+    "far and flat": ((1, 0), lambda a, b: (a / 1e8 - 1) ** 2 + (b - 1) ** 2 + 1, none, 1),
     "small beside its slope": ((1, 1), lambda a, b: a + b**2, lambda a, b: [a >= 1e-3], 1e-3),
 }
 
@@ -57,6 +58,20 @@ def test_accuracy_depends_on_neither_the_start_nor_the_unit(name, unit):
 def test_a_constant_in_the_objective_costs_no_accuracy():
     solution = solve((5,), lambda a: 1e9 + a, lambda a: [a >= 2])
     assert solution.x == pytest.approx([2], abs=1e-4)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_faint_slope_is_followed_to_its_distant_end(method):
+    problem = (0, 1), lambda a, b: (a - 2) ** 2 - 1e-7 * b, lambda a, b: [b >= 0, b <= 1e10]
+    assert_minimum(solve(*problem, method=method), -1000)
+
+
+@pytest.mark.parametrize("solver", ["pd", "mcc", pytest.param("ipopt", marks=needs_ipopt)])
+def test_a_huge_price_on_an_unused_unit_costs_no_accuracy(solver):
+    limits = {"p_min_mw": 0, "p_max_mw": 100, "q_min_mvar": 0, "q_max_mvar": 0}
+    net = five_buses().add("generators", bus=30, cost=opf.Polynomial((0, 1e13)), **limits)
+    without = opf.solve(five_buses(), "cost").objective
+    assert opf.solve(net, "cost", solver=solver).objective == pytest.approx(without, rel=1e-5)
 
 
 def test_a_tiny_objective_of_tiny_variables_gets_its_relative_accuracy():
