@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from custom_ipm.ipopt_claims import UNSCALED_SLOPE, Sizes, Yardstick, has_flattened
+from custom_ipm.ipopt_claims import UNSCALED_SLOPE, Sizes, Yardstick, has_flattened, way_off_saddle
 from custom_ipm.nlp import NLP, Vector
 from custom_ipm.options import OptionError, Options
 from custom_ipm.solution import Guess, Iteration, Observer, Solution, Status
@@ -68,6 +68,9 @@ def ipopt(
         solution = callbacks.solution(*problem.solve(start.x, *multipliers))
         end = yardstick.sizes(solution.x)
         doubt = _doubt(solution, start, end, yardstick, callbacks.met_feasible_point)
+        is_claimed = solution.status is Status.OPTIMAL and not doubt
+        if is_claimed and (lower := way_off_saddle(nlp, solution, options)) is not None:
+            doubt, end = "Ipopt stopped at a saddle.", yardstick.sizes(lower)
         if not doubt:
             return solution
         if solution.status is Status.UNBOUNDED or runs == MOST_RUNS or not end.are_finite:

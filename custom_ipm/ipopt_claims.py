@@ -4,12 +4,18 @@ Ipopt scales a problem once, at the start, and only downwards. So its tests are 
 steep start, and for an objective or a row whose values are all tiny.
 """
 
+from contextlib import suppress
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from custom_ipm.kkt import KKTSystem, StalledError
 from custom_ipm.nlp import NLP, Vector
 from custom_ipm.options import Options
+from custom_ipm.presets.starting import interior_start
+from custom_ipm.presets.stopping import objective_size
+from custom_ipm.saddle import below_saddle
 from custom_ipm.solution import Solution
 from custom_ipm.standard_form import stacked_bounds
 
@@ -119,6 +125,18 @@ class Yardstick:
 
     def _violations(self, levels: Vector) -> Vector:
         return np.maximum(self._nlp.c_lower - levels, levels - self._nlp.c_upper)
+
+
+def way_off_saddle(nlp: NLP, claim: Solution, options: Options) -> Vector | None:
+    """A lower point nearby. Only a last step that was convexified, or none at all, raises doubt."""
+    if claim.iterations and not claim.history[-1].regularisation:
+        return None
+    point = interior_start(nlp, claim.as_guess(), replace(options, bound_push=options.tol))
+    least_gain = LENIENCY * options.tol * objective_size(point)
+    with suppress(StalledError):
+        if len(point.x) and (lower := below_saddle(point, KKTSystem(point.form), least_gain)):
+            return point.form.full(lower.x)
+    return None
 
 
 def has_flattened(start: Sizes, end: Sizes) -> bool:

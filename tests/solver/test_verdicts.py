@@ -121,6 +121,13 @@ def test_a_start_on_a_symmetry_does_not_end_on_it(method, name):
     assert_minimum(solve(*problem, method=method), minimum)
 
 
+@needs_ipopt
+@pytest.mark.parametrize("name", ["maximum", "saddle", "top of a circle"])
+def test_ipopt_is_sent_on_from_a_symmetry(name):
+    problem, minimum = SYMMETRIC[name]
+    assert_minimum(solve(*problem, method="ipopt"), minimum)
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_an_optimum_needs_no_multipliers(method):
     """The discs share one point, where their normals are parallel."""
