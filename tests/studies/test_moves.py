@@ -1,6 +1,6 @@
 """Discrete controls, few moves and their order, against brute force."""
 
-from itertools import combinations, permutations, product
+from itertools import combinations, pairwise, permutations, product
 
 import numpy as np
 import pytest
@@ -8,7 +8,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfmodels as opf
+from tests.studies.brute_force import least
 from tests.studies.replay import assert_replays, broken, with_moves
+from tests.studies.stepped import stepped
 from tests.support import IPOPT, SOLVERS, command, five_buses, network, random_network
 
 TAPS = np.linspace(0.9, 1.1, 9)
@@ -19,21 +21,6 @@ BEFORE["shift", 4] = np.radians(1)
 
 def narrow(low=0.95):
     return five_buses().update("buses", None, vm_min_pu=low, vm_max_pu=1.04)
-
-
-def least(net, holds):
-    """The best optimum over several ways of holding controls."""
-
-    def holding(held):
-        def change(model):
-            for (name, index), value in held.items():
-                variable = model.component(name)[index]
-                variable.bounds = max(value, variable.lb), min(value, variable.ub)
-
-        return change
-
-    table = opf.sweep(net, over=[*map(holding, holds)], infeasible="stop", max_iterations=25)
-    return table["objective"].min() if table["objective"].notna().any() else None
 
 
 def holding_all_but(count):
@@ -135,8 +122,10 @@ def test_case118_with_33_positions_and_banks_on_or_off(solver):
 
 
 def test_the_order_adds_the_least_violation():
-    net = narrow(1.0).update("generators", "20", q_max_mvar=20)
-    result = opf.solve(net, max_moves=3, order_moves=True)
+    """Here the step that adds least is not the best one to begin with."""
+    net = stepped(2, buses=6, taps=3, banks=2, band=0.04)
+    net = net.update("generators", q_min_mvar=-20, q_max_mvar=40)
+    result = opf.solve(net, max_moves=4, order_moves=True)
 
     def excess(rows):
         found = broken(opf.flow(with_moves(net, result.steps.loc[sorted(rows)])))
@@ -144,17 +133,40 @@ def test_the_order_adds_the_least_violation():
         amounts = (found["value"] - found["limit"]).abs() * scale
         return dict(zip(found["kind"] + found["element"], amounts, strict=True))
 
-    known = {frozenset(c): excess(c) for n in range(4) for c in combinations(range(3), n)}
+    known = {frozenset(c): excess(c) for n in range(5) for c in combinations(range(4), n)}
 
     def added(order):
-        stages = [known[frozenset(order[:n])] for n in range(4)]
-        pairs = [(stages[n], stages[n + 1]) for n in range(3)]
+        stages = [known[frozenset(order[:n])] for n in range(5)]
+        pairs = pairwise(stages)
         return sum(max(v - old.get(k, 0), 0) for old, new in pairs for k, v in new.items())
 
-    totals = [added(order) for order in permutations(range(3))]
+    totals = [added(order) for order in permutations(range(4))]
     assert result.steps["added_pu"].sum() == pytest.approx(totals[0], abs=1e-3)
     assert totals[0] <= min(totals) + 1e-3 < max(totals)
     assert result.steps["losses_mw"].iloc[-1] == pytest.approx(result.losses_mw, abs=1e-3)
+
+
+@pytest.mark.parametrize("spare_flows", [0, 300], ids=["greedy", "going back"])
+def test_no_step_is_left_without_a_power_flow(monkeypatch, spare_flows):
+    """The line cannot carry the whole load, so the cheap unit starts before the dear one stops."""
+    monkeypatch.setattr("opfmodels.studies.ordering.SPARE_FLOWS", spare_flows)
+    net = opf.Network(
+        buses=[{"bus": 1, "type": "reference"}, {"bus": 2, "type": "pv"}],
+        generators=[
+            {
+                "bus": bus,
+                "p_mw": mw,
+                "p_min_mw": 0,
+                "p_max_mw": 70,
+                "cost": opf.Polynomial((0, price)),
+            }
+            for bus, mw, price in ((1, 40, 20), (2, 60, 30), (2, 0, 10))
+        ],
+        loads=[{"bus": 2, "p_mw": 100}],
+        branches=[{"from_bus": 1, "to_bus": 2, "x_pu": 1.5}],
+    )
+    steps = opf.solve(net, "cost", voltage=(1, 1), order_moves=True).steps
+    assert steps["after"].tolist() == pytest.approx([70, 0], abs=1e-3)
 
 
 def test_deviation_moves_only_as_far_as_the_limits_need():
