@@ -1,0 +1,119 @@
+"""What counts as a control, which ones move together, and which have to move."""
+
+import numpy as np
+import pytest
+from pytest import approx
+
+import opfmodels as opf
+from tests.studies.replay import assert_replays
+from tests.support import five_buses
+
+
+def said(result, words):
+    return any(words in note for note in result.notes)
+
+
+def with_a_parallel_tap(**changes):
+    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
+    return five_buses().add("branches", from_bus=30, to_bus=40, **tap | changes)
+
+
+def taps(result):
+    return result.branches["tap"][[3, 6]].tolist()
+
+
+def test_a_control_that_starts_outside_its_range_must_move():
+    net = five_buses().update("branches", 3, tap_min=0.98)
+    for asked in ({"max_moves": 1}, {"min_gain": 100}):
+        result = opf.solve(net, **asked)
+        assert (result.status, result.moves["element"].tolist()) == ("feasible", ["30-40-1"])
+    with pytest.raises(opf.InputError, match="must move: 30-40-1"):
+        opf.solve(net, max_moves=0)
+
+
+def test_a_voltage_that_starts_outside_its_range_may_stay_as_a_violation():
+    result = opf.solve(five_buses().update("buses", 10, vm_max_pu=1.015), max_moves=0)
+    assert (result.status, result.moves.empty) == ("infeasible", True)
+    assert result.violations["kind"].tolist() == ["voltage_max"]
+
+
+def test_a_move_that_clears_a_violation_is_kept_however_little_it_gains():
+    result = opf.solve(five_buses().update("buses", 40, vm_min_pu=1.02), min_gain=1e6)
+    assert (result.status, result.moves.empty) == ("feasible", False)
+    assert_replays(result)
+
+
+def test_a_variable_that_the_user_has_fixed_takes_up_no_move():
+    model = opf.build(five_buses(), formulation="polar")
+    model.tap[3].fix(0.975)
+    result = opf.solve(model, discrete=True, curve=True)
+    assert (result.branches["tap"][3], result.curve["max_moves"].max()) == (0.975, 4)
+
+
+def test_steps_stay_within_the_cap_on_each_move():
+    net = five_buses().update("branches", 3, tap=1.05)
+    free, capped = (opf.solve(net, discrete=True, max_change=c) for c in ({}, {"tap": 0.04}))
+    assert free.branches["tap"][3] < 1.01
+    assert capped.branches["tap"][3] == approx(1.025)
+
+
+def test_twins_that_are_freed_move_together_unless_their_moves_count():
+    net = with_a_parallel_tap(tap=1.0125, x_pu=0.05, r_pu=0.05)
+    net = net.update("branches", [3, 6], tap_min=np.nan, tap_max=np.nan, tap_positions=0)
+    asked = {"taps": (0.9, 1.1), "discrete": True}
+    assert np.ptp(taps(opf.solve(net, **asked, tie_taps=False))) > 0.005
+    assert np.ptp(taps(opf.solve(net, **asked))) == 0
+    first, second = taps(opf.solve(net, **asked, max_change={"tap": 0.007}))
+    assert (first, second) == approx((0.975, 1.0125), abs=0.007)
+
+
+def test_parallel_taps_whose_positions_do_not_match_are_independent():
+    result = opf.solve(with_a_parallel_tap(tap_positions=12), discrete=True)
+    assert result.branches["tap_position"][[3, 6]].notna().all()
+    assert said(result, "moves by itself")
+
+
+def test_parallel_taps_stay_within_both_ranges():
+    net = with_a_parallel_tap(tap_max=0.975, tap_positions=4).update("buses", 40, vm_max_pu=1.0)
+    result = opf.solve(net, discrete=True)
+    assert (result.solved, taps(result)) == (True, approx([0.975, 0.975]))
+
+
+def test_parallel_taps_are_two_moves():
+    net = with_a_parallel_tap().update("branches", [3, 6], tap=1.1)
+    one, two = (opf.solve(net, max_moves=count, voltage=(0.8, 1.1)) for count in (1, 2))
+    assert (len(one.moves), two.moves["kind"].tolist()) == (1, ["tap", "tap"])
+
+
+def test_a_bank_that_is_left_between_two_steps_has_no_number_of_modules():
+    result = opf.solve(five_buses().update("shunts", 0, b_mvar=6), discrete=True, max_moves=0)
+    assert (result.shunts["b_mvar"][0], np.isnan(result.shunts["modules"][0])) == (approx(6), True)
+
+
+def test_a_control_between_two_steps_may_do_best_by_staying_there():
+    net = five_buses().update("branches", 3, tap_positions=2).update("shunts", 0, steps_mvar=(25,))
+    result = opf.solve(net, discrete=True, max_moves=5, voltage=(1.0, 1.04))
+    assert (result.solved, result.branches["tap"][3]) == (True, 0.975)
+    assert_replays(result)
+
+
+def test_the_curve_of_a_maximum_rises():
+    curve = opf.solve(five_buses(), "loadability", curve=True, max_moves=1).curve["objective"]
+    assert 0 < curve[0] < curve[1]
+
+
+def test_the_prices_of_a_search_do_not_blur_its_multipliers():
+    net = five_buses().update("branches", "10-30", rating_mva=25)
+    plain, searched = (opf.solve(net, "cost", **asked) for asked in ({}, {"max_moves": 99}))
+    assert searched.binding["element"].tolist() == plain.binding["element"].tolist()
+
+
+def test_moves_under_automatic_controls_come_with_a_warning():
+    asked, words = {"max_moves": 0}, "takes new targets"
+    assert said(opf.solve(five_buses().replace(controls=["taps"]), **asked), words)
+    assert not said(opf.solve(five_buses(), **asked), words)
+
+
+def test_steps_after_a_contingency_are_refused():
+    with pytest.raises(opf.InputError, match="cannot be discrete"):
+        opf.solve(five_buses(), discrete=True, n_1=True, corrective={"tap": 0.05})
