@@ -35,6 +35,28 @@ def assert_replays(result):
     assert broken(flow).empty
 
 
+def after(result, outage):
+    """The power flow after an outage and its corrections, against the emergency limits."""
+    corrections = result.corrections[result.corrections["contingency"] == outage]
+    net = with_moves(with_moves(result.network, result.moves), corrections).replace()
+    for table, normal, emergency in (
+        (net.branches, "rating_mva", "emergency_rating_mva"),
+        (net.buses, "vm_min_pu", "vm_emergency_min_pu"),
+        (net.buses, "vm_max_pu", "vm_emergency_max_pu"),
+    ):
+        table[normal] = table[emergency].fillna(table[normal])
+    kind, _, name = outage.rpartition(":")
+    return opf.flow(net.without(**{kind or "branch": name}))
+
+
+def assert_secure(result):
+    assert_replays(result)
+    for row in result.contingencies.query("status != 'islands'").itertuples():
+        flow = after(result, row.contingency)
+        holds = flow.solved and broken(flow).empty
+        assert holds == (row.status != "insecure"), row
+
+
 def widened(result):
     net = result.network
     for row in result.violations.itertuples():

@@ -1,37 +1,29 @@
 """Contingencies and the load margin, replayed through the power flow."""
 
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from unittest.mock import patch
 
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+import custom_ipm
 import opfmodels as opf
+from custom_ipm.linking import Linked
 from opfmodels.grid import Grid
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.settings.schema import Settings
-from opfmodels.studies.contingencies import contingencies_of
+from opfmodels.studies.contingencies import Contingency, contingencies_of
 from opfmodels.studies.scenarios import Scenario, add_scenario
-from tests.studies.replay import assert_replays, broken, with_moves
+from tests.studies.replay import assert_secure, broken, with_moves
+from tests.studies.work import counted
 from tests.support import SOLVERS, close, five_buses, random_network
 
 
 def meshed():
     return five_buses().update("branches", "10-30", emergency_rating_mva=60)
-
-
-def assert_secure(result):
-    assert_replays(result)
-    net = with_moves(result.network, result.moves)
-    ratings = net.branches["emergency_rating_mva"].fillna(net.branches["rating_mva"])
-    net.branches["rating_mva"] = ratings
-    for row in result.contingencies.query("status != 'islands'").itertuples():
-        corrections = result.corrections[result.corrections["contingency"] == row.contingency]
-        flow = opf.flow(with_moves(net, corrections), outages=[row.contingency])
-        holds = flow.solved and broken(flow).empty
-        assert holds == (row.status != "insecure"), row
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
@@ -147,7 +139,9 @@ def test_broydens_flows_are_newtons():
 def test_ordering_the_shared_controls_last_changes_no_answer(monkeypatch):
     plain = opf.solve(meshed(), "cost", n_1=True)
     monkeypatch.setattr("opfmodels.studies.study.MANY_SCENARIOS", 1)
-    linked = opf.solve(meshed(), "cost", n_1=True)
+    with patch("opfmodels.studies.study.Linked", wraps=Linked) as linking:
+        linked = opf.solve(meshed(), "cost", n_1=True)
+    assert linking.called
     assert close(linked.objective, plain.objective, 1e-6)
     assert_secure(linked)
 
@@ -167,3 +161,169 @@ def test_screening_and_a_named_outage_agree_on_the_load_that_is_lost():
     for branch, expected in (("30-60-1", 3), ("30-70-1", 0)):
         served = opf.flow(net, outages=branch).buses["p_load_mw"][[60, 70]].sum()
         assert lost[branch] == pytest.approx(expected) == pytest.approx(5 - served)
+
+
+def test_a_hopeless_outage_never_joins_the_model():
+    net = meshed().update("branches", "30-40", emergency_rating_mva=40)
+    work = counted(net, n_1=True, redispatch=True)
+    assert "No setting can serve the loss of 20-50-1." in work.said
+    assert not any("set aside" in line for line in work.said)
+    alone = net.without(branch="20-50").update("branches", "30-40", rating_mva=40)
+    assert opf.solve(alone, redispatch=True, infeasible="stop").status == "infeasible"
+
+
+def test_a_solve_that_gives_up_makes_no_outage_hopeless(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.correcting.MOST_ITERATIONS", 1)
+    assert opf.solve(meshed(), "cost", n_1=True).status == "optimal"
+
+
+def test_a_problem_may_name_what_an_outage_takes_away():
+    result = opf.solve(meshed(), opf.MaxTransfer(interface=["10-20", "10-30"]), n_1=True)
+    assert (result.status, set(result.contingencies["status"])) == ("optimal", {"secure"})
+
+
+def test_an_outage_that_conflicts_with_the_base_case_is_set_aside_alone():
+    """Only a higher voltage than the base case allows would hold bus 50 up without 20-50."""
+    net = meshed().update("buses", vm_max_pu=1.0, vm_emergency_min_pu=0.5, vm_emergency_max_pu=1.3)
+    net = net.update("buses", 50, vm_emergency_min_pu=1.0)
+    for name, branch in (("10-20-1", 0), ("20-50-1", 4)):
+        net = net.add("contingencies", name=name, action="open_branch", element=branch)
+    work = counted(net, "cost", contingencies="file")
+    table = work.result.contingencies.set_index("contingency")
+    assert table.query("status == 'insecure'").index.tolist() == ["20-50-1"]
+    assert "Contingencies that were not secured, and are set aside: 1." in work.said
+    assert (work.result.status, table["in_model"].any()) == ("feasible", True)
+    assert_secure(work.result)
+
+
+def test_an_outage_that_is_named_stays_required_among_all_the_others():
+    net = meshed().update("branches", "30-40", emergency_rating_mva=40)
+    result = opf.solve(net, contingencies="20-50", n_1=True, redispatch=True)
+    assert (result.status, len(result.contingencies)) == ("infeasible", 6)
+    assert set(result.violations["contingency"]) == {"20-50"}
+    remedy = opf.solve(net, "shedding", per_bus=True, contingencies="20-50", redispatch=True)
+    assert result.remedies["shed_mw"][0] == pytest.approx(remedy.objective, rel=1e-2)
+
+
+def test_an_outage_that_moves_can_correct_stays_out_of_the_model():
+    exported = {2: (-135, -100)}  # which holds in the base case only
+    asked = {"contingencies": "10-20", "corrective": {"generator_p": 100}}
+    result = opf.solve(meshed(), "cost", **asked, interchange=exported)
+    assert result.contingencies[["status", "in_model"]].to_numpy().tolist() == [
+        ["corrected", False]
+    ]
+    assert "10" not in result.corrections["element"].str[:2].tolist()  # the reference unit follows
+    assert_secure(result)
+
+
+def test_parallel_taps_are_corrected_together():
+    twin = {"r_pu": 0.1, "x_pu": 0.1, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1}
+    net = five_buses().add("branches", from_bus=30, to_bus=40, **twin)
+    net = net.update("buses", 50, vm_emergency_min_pu=0.95)
+    result = opf.solve(net, "cost", contingencies="20-50", corrective={"tap": 0.02})
+    assert result.contingencies["in_model"].all()
+    first, second = result.corrections["after"]
+    assert first == pytest.approx(second, abs=1e-6)
+
+
+def test_only_the_worst_outage_of_a_limit_joins_and_the_others_are_screened_first():
+    net = five_buses().update("branches", rating_mva=0.0).update("buses", vm_emergency_min_pu=0.5)
+    work = counted(net.update("buses", 40, vm_emergency_min_pu=0.9), "cost", n_1=True)
+    assert work.said[1:3] == [
+        "Breaking a limit: 4. Joining the model: 1.",
+        "Screened 3 of 3 contingencies.",
+    ]
+    assert work.solves == 5  # three rounds, and two severe outages by themselves
+    assert_secure(work.result)
+
+
+def test_the_model_grows_by_a_few_outages_at_a_time(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.security.FEWEST_ADDED", 1)
+    assert counted(meshed(), "cost", n_1=True).said[1].endswith("Joining the model: 1.")
+
+
+def test_a_point_that_a_search_chose_is_secured_too():
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=85)
+    work = counted(net, contingencies=["30-40", "20-50"], max_moves=2)
+    assert work.said.count("Choosing 2 of 5 controls.") == 2
+    assert work.result.contingencies["status"].tolist() == ["secure"] * 2
+    assert_secure(work.result)
+
+
+class Recording:
+    """A solver that keeps each start and solution, and gives up on the solves that are named."""
+
+    def __init__(self, failing=()):
+        self._failing, self.guesses, self.solutions = failing, [], []
+
+    def solve(self, nlp, guess, **options):
+        self.guesses.append(guess)
+        if len(self.guesses) in self._failing:
+            options["max_iterations"] = 0
+        self.solutions.append(custom_ipm.solve(nlp, guess=guess, **options))
+        return self.solutions[-1]
+
+
+def test_a_round_starts_from_the_last_one_and_afresh_if_that_fails():
+    solver = Recording(failing=[2])
+    work = counted(meshed(), "cost", contingencies="10-20", solver=solver)
+    (_, warm, cold), last = solver.guesses, solver.solutions[0]
+    assert set(warm.x) == set(last.x) != set(cold.x)
+    assert set(warm.row_multipliers) > set(last.row_multipliers)
+    assert work.result.status == "optimal"
+    assert not any("least violation" in line for line in work.said)
+
+
+def test_a_round_that_fails_is_blamed_on_the_outage_that_has_no_power_flow(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.security.is_hopeless", lambda *_: False)
+    net = meshed().update("branches", "40-50", x_pu=3.0)
+    for name, branch in (("collapse", 4), ("overload", 0)):
+        net = net.add("contingencies", name=name, action="open_branch", element=branch)
+    result = opf.solve(net, "cost", contingencies="file", solver=Recording(failing=[2, 3]))
+    assert result.contingencies[["contingency", "status"]].to_numpy().tolist() == [
+        ["collapse", "insecure"],
+        ["overload", "secure"],
+    ]
+
+
+def test_a_secure_outage_needs_no_network_of_its_own(monkeypatch):
+    monkeypatch.delattr(Contingency, "applied_to")
+    result = opf.solve(
+        five_buses().update("buses", vm_emergency_max_pu=1.3).scale_loads(0.6), n_1=True
+    )
+    assert result.contingencies["status"].tolist() == ["secure"] * 6
+
+
+def test_a_worker_that_never_answers_is_not_waited_for_past_the_deadline():
+    class Late(Future):
+        def result(self, timeout=None):
+            assert timeout < 1001
+            raise TimeoutError
+
+    class Stuck(Executor):
+        def submit(self, *work):
+            return Late()
+
+    result = opf.solve(meshed(), n_1=True, executor=Stuck(), time_limit=1000)
+    assert (result.status, set(result.contingencies["status"])) == ("time_limit", {"unscreened"})
+
+
+def test_the_margin_minds_no_operating_limit():
+    tight = five_buses().update("generators", "10", p_max_mw=100)
+    tight = tight.update("buses", vm_min_pu=1.07).update("branches", 0, rating_mva=70)
+    result = opf.solve(tight, margin=0.6)
+    assert close(result.objective, opf.solve(tight).objective, 1e-5)
+    kinds = broken(opf.flow(with_moves(tight, result.moves), load_scale=1.6))["kind"]
+    assert set(kinds) == {"flow", "voltage_min", "generator_p_max"}
+
+
+def test_a_margin_that_cannot_be_carried_is_not_claimed():
+    net = five_buses().update("generators", "20", q_max_mvar=30).update("buses", vm_max_pu=1.0)
+    result = opf.solve(net, margin=1.0)
+    assert result.status == "infeasible"
+    assert "These settings are meant to carry 2 × the load." in result.notes
+
+
+def test_a_margin_that_no_setting_carries_is_no_failure_of_the_solver():
+    result = opf.solve(five_buses(), margin=3.0)
+    assert (result.status, set(result.violations["kind"])) == ("infeasible", {"load"})
