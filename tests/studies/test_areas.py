@@ -37,14 +37,33 @@ def test_an_interchange_limit_holds_or_is_named():
     assert result.status == "infeasible"
     found = result.violations.set_index("kind")["value"]
     assert found["interchange_min"] == pytest.approx(export(result))
+    assert result.max_violation_pu == pytest.approx((-50 - export(result)) / 100)
+
+
+def two_islands():
+    net = five_buses().without(branch=["30-40", "20-50"]).scale_loads(0.2, [40, 50])
+    return net.update("generators", "50", q_max_mvar=40, q_min_mvar=-40)
 
 
 @pytest.mark.parametrize("problem", ["losses", "cost", "loadability"])
 def test_islands_one_by_one_agree_with_together(problem):
-    net = five_buses().without(branch=["30-40", "20-50"]).scale_loads(0.2, [40, 50])
-    net = net.update("generators", "50", q_max_mvar=40, q_min_mvar=-40)
+    net = two_islands()
     apart, together = (opf.solve(net, problem, by_island=way) for way in (True, False))
     assert close(apart.objective, together.objective)
     assert apart.islands["buses"].tolist() == [3, 2]
     assert apart.buses["vm_pu"].notna().all()
     assert opf.flow(apart.to_network()).losses_mw == pytest.approx(apart.losses_mw, abs=1e-3)
+
+
+def test_the_weakest_island_decides_the_status_and_the_shedding():
+    net = two_islands().update("branches", "40-50", rating_mva=5).update("shunts", 0, b_mvar=0)
+    result = opf.solve(net, by_island=True)
+    assert (result.status, result.islands["status"][0]) == ("infeasible", "optimal")
+    assert result.violations[["element", "island"]].to_numpy().tolist() == [["40-50-1", 1]]
+    apart, together = (opf.solve(net, "shedding", by_island=way) for way in (True, False))
+    assert 0.1 < apart.objective == pytest.approx(together.objective, abs=1e-4)
+
+
+def test_a_setting_that_names_elements_needs_the_islands_together():
+    with pytest.raises(opf.InputError, match="solve the islands together"):
+        opf.solve(two_islands(), by_island=True, contingencies="10-20")

@@ -9,6 +9,7 @@ from custom_ipm.progress import BudgetSpentError
 from custom_ipm.standard_form import stacked_bounds
 from tests.oracles import by_differences, exported
 from tests.studies.replay import broken, widened, with_moves
+from tests.studies.work import counted
 from tests.support import SOLVERS, close, command, five_buses, network
 
 
@@ -80,7 +81,7 @@ def test_soft_limits_yield_only_where_that_is_worth_their_price():
     net = five_buses().update("branches", "10-30", rating_mva=25)
     hard = opf.solve(net, "cost")
     price = -hard.binding.query("kind == 'flow'")["multiplier"].iloc[0]
-    dear, cheap = (opf.solve(net, "cost", soft={"flow": price * k}) for k in (2, 0.3))
+    dear, cheap = (opf.solve(net, "cost", soft={"flow": price * k}) for k in (1.05, 0.95))
     assert (dear.status, cheap.status) == ("optimal", "optimal")
     assert close(dear.objective, hard.objective)
     assert cheap.objective < hard.objective
@@ -128,3 +129,69 @@ def test_a_feasible_problem_that_is_given_up_early_is_still_solved(monkeypatch):
     assert (result.status, len(said)) == ("optimal", 1)
     assert close(result.objective, expected.objective)
     assert result.violations.empty
+
+
+def test_freeing_a_tap_is_advised_where_it_helps_and_only_there():
+    net = five_buses().update("branches", 3, tap=1.08, tap_min=np.nan, tap_max=np.nan)
+    net = net.update("buses", vm_min_pu=1.0, vm_max_pu=1.04)
+    net.generators.loc[1:, "p_min_mw"] = net.generators.loc[1:, "p_max_mw"] = [60, 10]
+    notes = opf.solve(net).notes
+    assert {"With --taps 0.9:1.1, every limit can be met.", "--redispatch would not help."} < {
+        *notes
+    }
+    assert opf.solve(net, taps=(0.9, 1.1)).status == "optimal"
+
+
+def test_a_point_may_have_to_shed_load_and_break_a_limit():
+    net = five_buses().update("buses", 40, vm_min_pu=1.3, vm_max_pu=1.4)
+    result = opf.solve(net, "cost", load_scale=3)
+    assert (result.status, set(result.violations["kind"])) == (
+        "infeasible",
+        {"load", "voltage_min"},
+    )
+
+
+def test_a_huge_network_gets_no_more_advice_once_one_solve_has_given_up(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.remedies.MOST_ITERATIONS", 1)
+    usual = counted(overloaded())
+    monkeypatch.setattr("opfmodels.studies.remedies.HUGE", 0)
+    huge = counted(overloaded())
+    assert (huge.solves, huge.result.notes) == (usual.solves - 2, usual.result.notes)
+
+
+def test_a_voltage_that_is_pinned_without_a_regulator_gives():
+    result = opf.solve(five_buses().update("buses", 30, vm_min_pu=1.2, vm_max_pu=1.2))
+    assert (result.status, result.violations["element"].tolist()) == ("infeasible", ["30"])
+
+
+def test_an_output_that_follows_from_held_controls_gives():
+    net = five_buses().update("generators", "20", q_min_mvar=50)
+    result = opf.solve(net, max_moves=0)
+    assert result.status == "infeasible"
+    assert result.violations["value"].tolist() == pytest.approx(
+        opf.flow(net).violations["value"], abs=1e-3
+    )
+
+
+def test_a_tenth_of_a_voltage_weighs_as_much_as_an_overload():
+    """At constant power, only a higher voltage lowers the current, and by less than tenfold."""
+    net = opf.Network(
+        buses=[{"bus": 1, "type": "reference", "vm_max_pu": 1}, {"bus": 2}],
+        generators=[{"bus": 1}],
+        loads=[{"bus": 2, "p_mw": 300}],
+        branches=[{"from_bus": 1, "to_bus": 2, "r_pu": 0.001, "x_pu": 0.01, "rating_mva": 290}],
+    )
+    assert opf.solve(net, flow_limit="current").violations["kind"].tolist() == ["flow"]
+
+
+def test_soft_voltages_give_first_however_dear():
+    net = overloaded().update("branches", ["10-20", "10-30"], rating_mva=30)
+    result = opf.solve(net, soft={"voltage": 1e4}, voltage=(1.0, 1.01))
+    assert result.status == "infeasible"
+    assert result.buses["vm_pu"].min() < 0.69  # further than a hard limit may give
+
+
+def test_the_dissertations_method_softens_only_the_suspects_and_stops_at_a_stall():
+    work = counted(overloaded(), infeasible="dissertation")
+    assert "Stalled steps pointed to 8 suspect limits." in work.result.notes
+    assert work.iterations[2] < 15
