@@ -67,15 +67,17 @@ class StoppingTest:
         return gain > 10 * self.negligible(point)
 
     def _ignores_a_slope(self, point: Point) -> bool:
-        """One that no multiplier opposes, however faint, and that too little curvature will end."""
-        slope, form = point.slopes.f, point.form
+        """One that no multiplier opposes, however faint, and no bound or curvature ends soon."""
+        slope, form, gain = point.slopes.f, point.form, 10 * self.negligible(point)
         is_unopposed = np.abs(point.dual_residual - slope) < np.abs(slope) / 2
-        if not is_unopposed.any():
+        end = np.where(slope > 0, form.nlp.x_lower[form.free], form.nlp.x_upper[form.free])
+        is_open = is_unopposed & (slope * (point.x - end) > gain)
+        if not is_open.any():
             return False
         entries = np.abs(form.hessian(point.x, point.y, point.z))
         sides = form.hessian_rows, form.hessian_columns
         curvature = sum(np.bincount(side, entries, len(slope)) for side in sides)
-        return bool((slope**2 > 10 * self.negligible(point) * curvature)[is_unopposed].any())
+        return bool((slope**2 > gain * curvature)[is_open].any())
 
 
 def objective_size(point: Point) -> float:

@@ -66,6 +66,12 @@ def test_a_faint_slope_is_followed_to_its_distant_end(method):
     assert_minimum(solve(*problem, method=method), -1000)
 
 
+def test_faint_slopes_that_their_bounds_soon_end_are_not_crawled_along():
+    """Turning down some very cheap units would gain a hundred-thousandth, in 200 steps."""
+    result = opf.solve(network("pglib_opf_case2746wp_k__api"), "cost")
+    assert result.objective == pytest.approx(5.8183e5, rel=2e-5) and result.iterations < 40
+
+
 @pytest.mark.parametrize("solver", ["pd", "mcc", pytest.param("ipopt", marks=needs_ipopt)])
 def test_a_huge_price_on_an_unused_unit_costs_no_accuracy(solver):
     limits = {"p_min_mw": 0, "p_max_mw": 100, "q_min_mvar": 0, "q_max_mvar": 0}
