@@ -1,6 +1,5 @@
 """A status needs its evidence, and a solver's failure is no fact about the network."""
 
-from dataclasses import replace
 from itertools import combinations
 
 import pandas as pd
@@ -13,6 +12,7 @@ from custom_ipm import Status
 from opfmodels.cli.summary import print_summary
 from opfmodels.settings.schema import Role, Settings
 from opfmodels.solving.verdict import Evidence, verdict, verdict_of_parts
+from tests.studies.failing import Failing
 from tests.studies.replay import assert_replays
 from tests.support import IPOPT, close, command, five_buses, network, public
 
@@ -53,20 +53,6 @@ def test_each_status_has_its_evidence(evidence, tables, status):
 def test_the_worst_island_decides():
     assert verdict_of_parts(["optimal", "infeasible", "feasible"]) == "infeasible"
     assert verdict_of_parts(["infeasible", "time_limit"]) == "time_limit"
-
-
-class Failing:
-    """A solver that ends in `status` wherever `fails` says so, of the solves counted from 1."""
-
-    def __init__(self, fails, status=Status.NUMERICAL_FAILURE):
-        self._fails, self._status, self.count = fails, status, 0
-
-    def solve(self, nlp, guess, **options):
-        self.count += 1
-        if self._fails(self.count):
-            options["max_iterations"] = 1
-            return replace(custom_ipm.solve(nlp, guess=guess, **options), status=self._status)
-        return custom_ipm.solve(nlp, guess=guess, **options)
 
 
 @pytest.mark.parametrize("status", [Status.NUMERICAL_FAILURE, Status.INFEASIBLE])
