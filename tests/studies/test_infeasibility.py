@@ -195,3 +195,51 @@ def test_the_dissertations_method_softens_only_the_suspects_and_stops_at_a_stall
     work = counted(overloaded(), infeasible="dissertation")
     assert "Stalled steps pointed to 8 suspect limits." in work.result.notes
     assert work.iterations[2] < 15
+
+
+def test_the_objective_is_minimised_within_the_least_violation():
+    net = five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
+    for case in (net, five_buses().update("buses", 30, vm_min_pu=1.12, vm_max_pu=1.2)):
+        result = opf.solve(case, "cost")
+        assert not any("not minimised" in note for note in result.notes)
+        assert close(result.objective, opf.solve(widened(result), "cost").objective, 1e-3)
+
+
+def test_the_dissertations_method_hands_over_where_nothing_stalls(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.infeasibility.SUSPECT_MULTIPLIER", 2)
+    work, elastic = counted(overloaded(), infeasible="dissertation"), counted(overloaded())
+    assert any("so the elastic model is used" in note for note in work.result.notes)
+    assert work.result.violations.equals(elastic.result.violations)
+    assert work.solves == elastic.solves + 1
+
+
+@pytest.mark.parametrize(
+    ("net", "asked"),
+    [
+        (five_buses().update("generators", "20", q_min_mvar=50), {"max_moves": 0}),
+        (five_buses().update("generators", "10", p_min_mw=240), {"problem": "cost"}),
+    ],
+    ids=["held controls", "last resort"],
+)
+def test_the_dissertations_method_leaves_the_generators_ranges_to_the_elastic_model(net, asked):
+    result = opf.solve(net, infeasible="dissertation", **asked)
+    assert result.status == "infeasible"
+    assert not any("Stalled" in note for note in result.notes)
+
+
+def test_the_dissertations_method_gives_another_point_than_the_elastic_one():
+    squared, plain = (opf.solve(overloaded(), infeasible=w) for w in ("dissertation", "elastic"))
+    excess = [(r.violations["value"] - r.violations["limit"]).abs() for r in (squared, plain)]
+    assert excess[0].max() < 0.95 * excess[1].max()
+
+
+def test_a_power_flow_proves_nothing_where_the_moves_are_capped():
+    """The unit's reactive range can be met only by a larger move of its voltage."""
+    net = five_buses().update("generators", "20", q_min_mvar=80)
+    caps = {"generator_voltage": 0, "tap": 0, "shift": 0, "shunt": 0}
+    assert opf.solve(net, max_change=caps).status == "infeasible"
+
+
+def test_a_search_prices_no_controls_range_and_stays_within_its_cap():
+    result = opf.solve(five_buses(), "cost", max_moves=2, max_change={"generator_p": 500})
+    assert result.generators["p_mw"].between(-1e-4, five_buses().generators["p_max_mw"]).all()
