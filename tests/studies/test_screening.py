@@ -5,13 +5,16 @@ import pytest
 from pytest import approx
 
 import opfmodels as opf
+from tests.studies.cases import rescaled
 from tests.studies.replay import after, broken, with_moves
+from tests.studies.work import counted
 from tests.support import close, five_buses
 
 
 def loose():
     """Secure as it is, so that a test can add the one limit that matters."""
     net = five_buses().update("branches", rating_mva=0.0, angle_min_deg=-360, angle_max_deg=360)
+    net = net.update("buses", vm_emergency_min_pu=0.5, vm_emergency_max_pu=1.5)
     return net.update("generators", ["10", "20"], q_min_mvar=-300, q_max_mvar=300)
 
 
@@ -47,6 +50,12 @@ LIMITS = {
         155,
         lambda f: f.generators.p_mw[0],
     ),
+    "least reference output": (
+        "bus:40",
+        ("generators", 0, "p_min_mw"),
+        70,
+        lambda f: f.generators.p_mw[0],
+    ),
 }
 
 
@@ -57,6 +66,7 @@ def test_each_kind_of_limit_is_met_after_an_outage_and_only_just(name):
     result = opf.solve(net, "cost", contingencies=outage)
     assert (result.status, result.contingencies["in_model"].all()) == ("optimal", True)
     assert measure(after(result, outage)) == approx(limit, rel=1e-3)
+    assert not opf.solve(loose(), "cost", contingencies=outage).contingencies["in_model"].any()
 
 
 def test_emergency_voltages_may_pass_the_normal_limits():
@@ -169,3 +179,69 @@ def test_an_outage_has_the_loads_that_the_problem_chose(problem):
     flow = opf.flow(result.to_network().update("branches", "10-30", rating_mva=70), outages="20-30")
     assert (result.status, broken(flow).empty) == ("optimal", True)
     assert flow.branches["loading_percent"].max() == approx(100, abs=0.01)
+
+
+def test_a_generators_range_is_screened_in_its_own_unit():
+    net = rescaled(loose().update("generators", 1, q_max_mvar=30), powers=1e-6)
+    result = opf.solve(net, "cost", contingencies="10-30")
+    assert after(result, "10-30").generators["q_mvar"][1] == approx(30e-6, rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "problem",
+    [opf.MaxLoadability(), opf.MaxTransfer(from_bus=10, to_bus=40)],
+    ids=["τ", "transfer"],
+)
+def test_a_lost_bus_takes_its_part_of_the_problem_along(problem):
+    net = five_buses().update("buses", 50, vm_emergency_min_pu=1.07)
+    result = opf.solve(net, problem, contingencies="bus:40")
+    flow = opf.flow(result.to_network().without(bus=40))
+    assert result.contingencies[["status", "in_model"]].to_numpy().tolist() == [["secure", True]]
+    assert flow.buses["vm_pu"][50] > 1.07 - 1e-4
+
+
+def test_an_outage_that_leaves_two_live_parts_islands():
+    net = loose().add("buses", bus=60).add("branches", from_bus=30, to_bus=60, x_pu=0.05)
+    net = net.add("generators", bus=60, p_mw=1).add("loads", bus=60, p_mw=1)
+    [row] = opf.solve(net, contingencies="30-60").contingencies.itertuples()
+    assert (row.status, row.lost_mw) == ("islands", 0)
+
+
+def test_losing_a_bus_excuses_that_bus_alone():
+    """Branch 6 and bus 6 have the same number, and nothing else in common."""
+    net = loose().add("buses", bus=6).add("loads", bus=6, p_mw=1)
+    net = net.add("branches", from_bus=30, to_bus=6, x_pu=0.05)
+    table = opf.solve(net, contingencies=["30-6", "bus:6"]).contingencies
+    assert dict(zip(table["contingency"], table["status"], strict=True)) == {
+        "30-6": "islands",
+        "bus:6": "secure",
+    }
+
+
+def test_one_of_the_files_list_may_leave_nothing():
+    net = loose().add("contingencies", name="all", action="lose_bus", element=10)
+    for unit in (1, 2):
+        net = net.add("contingencies", name="all", action="lose_generator", element=unit)
+    [row] = opf.solve(net, contingencies="file").contingencies.itertuples()
+    assert (row.status, row.lost_mw) == ("islands", approx(155))
+
+
+def test_a_secure_outage_is_not_corrected_and_has_no_worst_limit():
+    work = counted(loose(), contingencies="generator:50", corrective={"generator_p": 5})
+    [row] = work.result.contingencies.itertuples()
+    assert (row.status, row.kind, row.excess_pu, work.solves) == ("secure", "", 0, 1)
+
+
+def test_each_island_has_its_own_reference_units():
+    net = loose().update("branches", "10-30", emergency_rating_mva=60)
+    net = net.add("buses", bus=1, type="reference").add("loads", bus=1, p_mw=5)
+    net = net.add("generators", bus=1, p_min_mw=0, p_max_mw=9, cost=opf.Polynomial((0, 1)))
+    result = opf.solve(net, "cost", contingencies="10-20")
+    alone = opf.solve(net.without(bus=1), "cost", contingencies="10-20")
+    assert (result.status, result.objective) == ("optimal", approx(alone.objective + 5))
+
+
+def test_a_named_outage_joins_the_model_even_where_the_base_case_is_broken():
+    net = loose().update("branches", 0, rating_mva=1, emergency_rating_mva=500)
+    result = opf.solve(net.update("buses", 50, vm_emergency_min_pu=1.1), contingencies="20-50")
+    assert (result.status, result.contingencies["in_model"].all()) == ("infeasible", True)

@@ -17,7 +17,7 @@ from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.settings.schema import Settings
 from opfmodels.studies.contingencies import Contingency, contingencies_of
 from opfmodels.studies.scenarios import Scenario, add_scenario
-from tests.studies.replay import assert_secure, broken, with_moves
+from tests.studies.replay import after, assert_secure, broken, with_moves
 from tests.studies.work import counted
 from tests.support import SOLVERS, close, five_buses, random_network
 
@@ -327,3 +327,51 @@ def test_a_margin_that_cannot_be_carried_is_not_claimed():
 def test_a_margin_that_no_setting_carries_is_no_failure_of_the_solver():
     result = opf.solve(five_buses(), margin=3.0)
     assert (result.status, set(result.violations["kind"])) == ("infeasible", {"load"})
+
+
+def test_parallel_taps_are_corrected_together_whatever_pulls_them_apart():
+    twin = {"r_pu": 0.1, "x_pu": 0.02, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1}
+    net = five_buses().add("branches", from_bus=30, to_bus=40, **twin, emergency_rating_mva=45)
+    asked = {"contingencies": "20-50", "corrective": {"tap": 0.02}}
+    tied, free = (opf.solve(net, "cost", **asked, tie_taps=tie) for tie in (True, False))
+    assert tied.contingencies["in_model"].all() and free.solved
+    taps = after(tied, "20-50").branches["tap"]
+    assert taps[3] == pytest.approx(taps[6], abs=1e-6)
+
+
+def test_the_margin_is_not_held_to_the_reference_units_range():
+    tight = five_buses().update("generators", "10", p_max_mw=100)
+    assert opf.solve(tight, "cost", margin=0.2).objective == pytest.approx(
+        opf.solve(tight, "cost").objective, rel=1e-5
+    )
+
+
+def test_a_hopeless_outage_is_tried_once_and_a_slight_one_not_at_all(monkeypatch):
+    net = meshed().update("branches", "30-40", emergency_rating_mva=40)
+    said = counted(net, n_1=True, redispatch=True).said
+    assert said.count("No setting can serve the loss of 20-50-1.") == 1
+    monkeypatch.setattr("opfmodels.studies.security.SEVERE", np.inf)
+    assert not any("No setting" in line for line in counted(net, n_1=True, redispatch=True).said)
+
+
+def test_workers_are_started_only_where_they_are_needed_and_are_stopped(monkeypatch):
+    pools = []
+
+    def pool(jobs, context):
+        pools.append(ThreadPoolExecutor(jobs))
+        return pools[-1]
+
+    monkeypatch.setattr("opfmodels.studies.security.ProcessPoolExecutor", pool)
+    monkeypatch.delattr("opfmodels.studies.security.cluster_executor")
+    with ThreadPoolExecutor(1) as own:
+        opf.solve(five_buses(), contingencies="20-30", executor=own, jobs=2, cluster="unused")
+    opf.solve(five_buses(), max_moves=0, jobs=2, cluster="unused")
+    assert not pools
+    opf.solve(five_buses(), contingencies="20-30", jobs=2)
+    with pytest.raises(RuntimeError, match="after shutdown"):
+        pools[0].submit(print)
+
+
+def test_contingencies_need_an_exact_formulation():
+    with pytest.raises(opf.InputError, match="exact formulation"):
+        opf.solve(five_buses(), "cost", formulation="dc", zip=(0, 0, 1), n_1=True)
