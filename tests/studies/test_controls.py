@@ -117,3 +117,52 @@ def test_moves_under_automatic_controls_come_with_a_warning():
 def test_steps_after_a_contingency_are_refused():
     with pytest.raises(opf.InputError, match="cannot be discrete"):
         opf.solve(five_buses(), discrete=True, n_1=True, corrective={"tap": 0.05})
+
+
+def test_a_control_with_no_room_takes_up_no_move():
+    net = five_buses().update("buses", 20, vm_min_pu=1.01, vm_max_pu=1.01)
+    assert opf.solve(net, curve=True).curve["max_moves"].max() == 4
+
+
+def test_parallel_taps_whose_tie_the_user_has_lifted_are_independent():
+    model = opf.build(with_a_parallel_tap(r_pu=0.2))
+    model.tap_tie.deactivate()
+    assert np.ptp(taps(opf.solve(model, max_moves=99))) > 1e-3
+
+
+@pytest.mark.parametrize("fixed", [3, 6])
+def test_a_tap_stays_with_its_parallel_one_that_the_user_has_fixed(fixed):
+    model = opf.build(with_a_parallel_tap())
+    model.tap[fixed].fix(0.975)
+    assert taps(opf.solve(model, max_moves=99)) == approx([0.975] * 2)
+
+
+def test_parallel_taps_stay_within_the_narrower_range_in_a_continuous_search():
+    net = with_a_parallel_tap(tap_min=0.97).update("buses", 40, vm_min_pu=1.2, vm_max_pu=1.3)
+    assert min(taps(opf.solve(net, max_moves=99))) == approx(0.97)
+
+
+def test_twins_that_start_apart_are_two_controls_where_moves_count():
+    net = with_a_parallel_tap(tap=1.0125)
+    net = net.update("branches", [3, 6], tap_min=np.nan, tap_max=np.nan, tap_positions=0)
+    result = opf.solve(net, taps=(0.9, 1.1), discrete=True, max_moves=0)
+    assert (result.solved, taps(result)) == (True, approx([0.975, 1.0125]))
+    curve = opf.solve(net, taps=(0.9, 1.1), discrete=True, max_moves=1).moves
+    assert len(curve) == 1
+
+
+def test_a_tap_that_can_reach_no_step_stays_where_it_is():
+    net = five_buses().update("branches", 3, tap=0.985)
+    result = opf.solve(net, discrete=True, max_change={"tap": 0.001})
+    assert (result.solved, result.branches["tap"][3]) == (True, 0.985)
+
+
+def test_a_held_control_is_not_listed_however_it_was_rounded():
+    net = five_buses().update("generators", "20", q_max_mvar=5).replace(controls=["q-limits"])
+    assert opf.solve(net, max_moves=0).moves.empty
+    assert (
+        "10"
+        in opf.solve(net, "cost", discrete=True)
+        .moves.query("kind == 'generator_p'")["element"]
+        .tolist()
+    )

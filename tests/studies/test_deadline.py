@@ -189,3 +189,43 @@ def test_an_interrupted_study_returns_its_best_point(message):
 def test_the_command_fails_when_time_runs_out(clock):
     run = command("solve", "example", "--n-1", "--time-limit", "40")
     assert (run.code, "not screened in time" in run.out) == (1, True)
+
+
+@pytest.mark.parametrize("asked", [{"discrete": True}, {"discrete": True, "max_moves": 2}], ids=str)
+def test_a_search_that_is_cut_short_only_ever_improves_on_steps(clock, asked):
+    _, needed = clock.timed(meshed(), **asked)
+    results = [opf.solve(meshed(), **asked, time_limit=t) for t in np.linspace(25, needed - 2, 7)]
+    chosen = [result for result in results if "tap_position" in result.branches]
+    for result in chosen:
+        assert result.branches["tap_position"].count() == result.shunts["modules"].count() == 1
+        assert len(result.moves) <= asked.get("max_moves", 5)
+    assert len(chosen) > 2
+    assert (np.diff([result.objective for result in chosen]) < 1e-6).all()
+
+
+def test_a_study_that_is_cut_in_its_first_solve_returns_how_far_that_came(clock):
+    start, later = (opf.solve(meshed(), n_1=True, time_limit=limit) for limit in (1e-3, 14))
+    assert later.objective < 0.9 * start.objective
+    assert set(later.contingencies["status"]) == {"unscreened"}
+    assert "The study was interrupted." not in later.notes
+
+
+@pytest.mark.parametrize(
+    ("case", "asked"),
+    [
+        (meshed, {"margin": 0.1}),
+        (overloaded, {}),
+        (meshed, {"problem": "cost", "contingencies": "10-20", "corrective": {"generator_p": 100}}),
+    ],
+    ids=["margin", "remedies", "corrections"],
+)
+def test_no_model_is_begun_that_would_not_be_ready_in_time(clock, monkeypatch, case, asked):
+    built, constrain = [], opf.Problem.constrain
+    monkeypatch.setattr(
+        opf.Problem, "constrain", lambda *words: built.append(clock.now) or constrain(*words)
+    )
+    opf.solve(case(), **asked)
+    began, limit = clock.now, built[1] + BUILD + 0.5
+    built.clear()
+    result = opf.solve(case(), **asked, time_limit=limit)
+    assert (result.status, len(built), clock.now - began < limit) == ("time_limit", 1, True)

@@ -8,6 +8,7 @@ from pytest import approx
 
 import opfmodels as opf
 from tests.studies.brute_force import least
+from tests.studies.failing import Failing
 from tests.studies.replay import assert_replays
 from tests.studies.stepped import stepped
 from tests.studies.work import counted
@@ -129,3 +130,59 @@ def test_with_no_time_for_exchanges_the_first_choices_are_good(monkeypatch, seed
     work = counted(stepped(seed, buses=14, taps=10, banks=8), max_moves=12)
     assert work.result.gap < gap
     assert work.solves < 15
+
+
+def test_the_fewest_moves_fall_back_on_the_best_that_so_many_can_do():
+    asked = {"voltage": (1.035, 1.06), "max_moves": 1}
+    fewest, best = (opf.solve(five_buses(), **asked, fewest_moves=way) for way in (True, False))
+    assert fewest.status == "infeasible"
+    assert fewest.moves.equals(best.moves)
+
+
+def test_a_choice_whose_solve_failed_does_not_count_as_tried():
+    solver = Failing({4}.__contains__)
+    result = opf.solve(five_buses(), voltage=(1.035, 1.06), max_moves=1, solver=solver)
+    assert any("but another might" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("asked", [{"discrete": True}, {"max_moves": 2}], ids=str)
+def test_a_search_outlives_the_failure_of_any_one_solve(asked):
+    net = stepped(13, buses=5, taps=1, banks=2, band=0.03)
+    count = counted(net, **asked).solves
+    for failing in {2, 3, 4, 5, count}:
+        result = opf.solve(net, **asked, solver=Failing({failing}.__contains__))
+        assert result.status == "feasible"
+        assert_replays(result)
+
+
+def test_a_search_whose_solves_are_all_hard_ends_early(monkeypatch):
+    net = stepped(0, buses=10, taps=7, banks=5)
+    monkeypatch.setattr("opfmodels.studies.few_moves.HARD_WORK", 1)
+    assert counted(net, max_moves=1).solves < 10  # of 14 choices, which would all be tried
+    assert counted(net, max_moves=4).solves < 20
+
+
+def test_choices_are_not_listed_where_there_are_too_many(monkeypatch):
+    monkeypatch.delattr("opfmodels.studies.few_moves.combinations")
+    monkeypatch.setattr("opfmodels.studies.few_moves.MOST_SOLVES", 1)
+    assert opf.solve(stepped(0, buses=8, taps=5, banks=3), max_moves=4).solved
+
+
+def test_only_the_choices_with_no_room_to_spare_are_enumerated():
+    """Of five controls, with the two taps as one that counts twice."""
+    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
+    net = five_buses().add("branches", from_bus=30, to_bus=40, **tap)
+    work = counted(net, max_moves=3)
+    assert len(work.result.moves) == 3
+    assert work.solves <= 17
+
+
+def test_a_search_that_no_choice_can_serve_reports_the_least_violation():
+    """The prices of a search would trade a violation against a cost as dear as this."""
+    net = five_buses().update("branches", "10-30", rating_mva=25)
+    net = net.update("generators", "20", cost=opf.Polynomial((0, 1e4)))
+    cheap, dear = (
+        opf.solve(net, problem, max_moves=1, redispatch=True) for problem in ("losses", "cost")
+    )
+    assert cheap.status == dear.status
+    assert dear.max_violation_pu == approx(cheap.max_violation_pu, abs=2e-3)
