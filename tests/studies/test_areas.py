@@ -67,3 +67,29 @@ def test_the_weakest_island_decides_the_status_and_the_shedding():
 def test_a_setting_that_names_elements_needs_the_islands_together():
     with pytest.raises(opf.InputError, match="solve the islands together"):
         opf.solve(two_islands(), by_island=True, contingencies="10-20")
+
+
+def test_the_sums_over_islands_claim_no_more_than_each_island_has():
+    net = two_islands().update("generators", "50", p_max_mw=5)
+    assert opf.solve(net, "cost", by_island=True).objective is None
+    net = two_islands().update("branches", "40-50", rating_mva=5).update("shunts", 0, b_mvar=0)
+    result = opf.solve(net, by_island=True)
+    [row] = result.violations.itertuples()
+    assert result.max_violation_pu == pytest.approx((row.value - row.limit) / 100)
+
+
+def test_the_gap_of_a_search_is_that_of_the_worst_island():
+    alone = opf.solve(two_islands().without(bus=[10, 20, 30]), discrete=True)
+    assert opf.solve(two_islands(), discrete=True, by_island=True).gap == pytest.approx(alone.gap)
+
+
+def test_a_soft_interchange_has_its_price_per_mw_and_is_no_violation():
+    asked = {"interchange": {2: (-120, 0)}}
+    hard = opf.solve(five_buses(), "cost", **asked)
+    price = opf.solve(five_buses(), "cost", interchange={2: (-119.9, 0)}).objective - hard.objective
+    dear, cheap = (
+        opf.solve(five_buses(), "cost", **asked, soft={"interchange": 10 * price * factor})
+        for factor in (1.1, 0.9)
+    )
+    assert (dear.violations.empty, cheap.violations["kind"].tolist()) == (True, ["interchange_min"])
+    assert (cheap.status, cheap.max_violation_pu < 1e-5) == ("optimal", True)

@@ -1,6 +1,7 @@
 """The rules around one solve: its start, its options, its units, its bound and its tidying."""
 
 from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
 import pyomo.environ as pyo
@@ -12,6 +13,7 @@ import opfmodels as opf
 from custom_ipm import Status
 from custom_ipm.ipopt import FOR_POWER_NETWORKS
 from tests.studies.cases import rescaled
+from tests.studies.failing import Failing
 from tests.studies.stepped import stepped
 from tests.studies.work import counted
 from tests.support import close, five_buses, needs_ipopt
@@ -208,3 +210,116 @@ def test_a_cluster_that_cannot_be_reached_is_named(monkeypatch):
     monkeypatch.setattr(pytest.importorskip("distributed"), "Client", refuse)
     with pytest.raises(opf.InputError, match="No Dask scheduler answers at nowhere"):
         opf.solve(five_buses(), n_1=True, cluster="nowhere")
+
+
+def test_the_textbook_method_is_left_as_it_is_written():
+    model = opf.build(five_buses(), "cost", preset="textbook")
+    first, second = (opf.solve(model).history["objective"][0] for _ in range(2))
+    assert first == second
+    assert counted(five_buses(), "shedding", preset="textbook").solves == 1
+    assert counted(overloaded(), preset="textbook").solves == 1
+
+
+def test_a_failed_solve_is_neither_repeated_nor_remembered():
+    model = opf.build(five_buses(), "cost", infeasible="stop")
+    solver = Failing({1}.__contains__)
+    assert (opf.solve(model, solver=solver).solved, solver.count) == (False, 1)
+    cold = opf.solve(opf.build(five_buses(), "cost"))
+    assert opf.solve(model, solver=solver).history["objective"][0] == cold.history["objective"][0]
+
+
+def test_another_solver_object_starts_cold():
+    model = opf.build(five_buses(), "cost")
+    first, second = (opf.solve(model, solver=Failing(lambda n: False)) for _ in range(2))
+    assert first.history["objective"][0] == second.history["objective"][0]
+
+
+def test_a_solver_object_gets_one_call_and_none_of_our_tuning(monkeypatch):
+    work = counted(five_buses(), "shedding", solver=(solver := Failing(lambda n: False)))
+    assert (work.result.solved, solver.count) == (True, 1)
+    assert "linear_shift" not in options_given(monkeypatch, five_buses(), solver=solver)
+
+
+@pytest.mark.parametrize(
+    ("net", "asked", "expected"),
+    [
+        (five_buses(), {"start": "flat"}, {"linear_shift"}),
+        (constant_power(), {"problem": "cost", "formulation": "dc"}, set()),
+        (stepped(0, buses=4, taps=0, banks=0), {}, set()),
+    ],
+    ids=["not from a flow", "dc", "no devices"],
+)
+def test_tuning_is_only_for_what_needs_it(monkeypatch, net, asked, expected):
+    assert options_given(monkeypatch, net, **asked).keys() & {"linear_shift", "mu0"} == expected
+
+
+@pytest.mark.parametrize("power", [1e-7, 1e5])
+def test_a_users_own_rows_are_judged_in_the_networks_units(power):
+    """Each of these is out of reach by a hundredth of what it limits."""
+    for rule in (
+        lambda m: m.pg[2] >= 0.303 * power,
+        lambda m: m.pg[2] ** 2 >= (0.303 * power) ** 2,
+        lambda m: m.pg[2] >= 1.01 * m.pg[1],
+    ):
+        model = opf.build(rescaled(five_buses(), powers=power), "cost", infeasible="stop")
+        model.pg[1].setlb(0.3 * power)
+        model.mine = pyo.Constraint(expr=rule(model))
+        assert opf.solve(model).status == "infeasible"
+
+
+def test_the_check_covers_a_users_own_rows_and_names_ours_in_its_own_words():
+    class Lax:
+        def solve(self, nlp, guess, **options):
+            nlp.c_upper[-1], kept = np.inf, nlp.c_upper[-1]
+            found = custom_ipm.solve(nlp, guess=guess, **options)
+            nlp.c_upper[-1] = kept
+            return found
+
+    model = opf.build(five_buses(), "cost")
+    model.mine = pyo.Constraint(expr=model.pg[0] <= 0.5)
+    result = opf.solve(model, solver=Lax())
+    assert (result.status, result.violations["element"].tolist()) == ("numerical_failure", ["mine"])
+    net = five_buses().update("branches", "30-40", emergency_rating_mva=40)
+    for model, asked in ((overloaded(), {}), (net, {"contingencies": "20-50"})):
+        assert set(opf.solve(opf.build(model), **asked).violations["kind"]) == {"flow"}
+
+
+def test_a_variable_of_the_users_that_is_fixed_beyond_its_bounds_is_only_noted():
+    model = opf.build(five_buses())
+    model.mine = pyo.Var(bounds=(0, 1))
+    model.mine.fix(2, skip_validation=True)
+    result = opf.solve(model)
+    assert (result.violations.empty, said(result, "mine = 2")) == (True, True)
+
+
+def test_a_point_that_is_no_optimum_has_no_gap_to_its_bound():
+    solver = Failing(bool, Status.ITERATION_LIMIT)
+    result = opf.solve(constant_power(), "cost", bound=True, solver=solver, infeasible="stop")
+    assert (result.bound > 0, result.bound_gap) == (True, None)
+
+
+def test_costs_do_not_stand_in_the_way_of_a_bound_on_losses():
+    net = constant_power().update("generators", "10", cost=opf.Polynomial((0, 12, -0.02)))
+    result = opf.solve(net, bound=True)
+    assert 0 < result.bound <= result.objective
+
+
+def test_tied_taps_are_idle_together():
+    net = with_a_dead_end(tap=1.03)
+    net = net.add("branches", from_bus=10, to_bus=60, x_pu=0.2, tap=1.03, tap_min=0.9, tap_max=1.1)
+    result = opf.solve(net, "cost")
+    assert (result.status, result.branches["tap"][[6, 7]].tolist()) == ("optimal", [1.03, 1.03])
+
+
+@pytest.mark.parametrize("failing", [2, 3])
+def test_an_optimum_stands_if_its_tidying_fails(monkeypatch, failing):
+    solve, net = custom_ipm.solve, with_a_dead_end(tap=1.03)
+    solver = Failing(lambda n: n >= failing)
+
+    def fail(nlp, method, **options):
+        with patch("custom_ipm.solve", solve):
+            return solver.solve(nlp, **options)
+
+    monkeypatch.setattr("custom_ipm.solve", fail)
+    result = opf.solve(net)
+    assert (result.status, result.branches["tap"][6] != 1.03) == ("optimal", True)
