@@ -144,9 +144,7 @@ class Chooser:
         """An outsider that gains nothing on top of the choice cannot gain in place of a member."""
         for outsider in self._outsiders(choice):
             larger = choice | {outsider}
-            if size(larger) <= most:
-                yield larger
-            elif self._solved(larger).beats(self._tried[choice], WORTH_HAVING):
+            if self._solved(larger).beats(self._tried[choice], WORTH_HAVING):
                 members = [c for c in self._study.controls if c in choice - self._forced]
                 for member in sorted(
                     members, key=lambda c: self._share_moved(c, self._tried[larger])

@@ -74,7 +74,6 @@ class _Procedure:
             result.remedies = remedies.table()
             result.notes += remedies.advice()
         result.iterations = study.iterations + (remedies.shedding.iterations if remedies else 0)
-        result.seconds = dict(study.seconds)
         return result, evidence
 
     def _decide(self, first: Trial | None) -> Answer:

@@ -1,6 +1,7 @@
 """Discrete controls, few moves and their order, against brute force."""
 
 from itertools import combinations, pairwise, permutations, product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import opfmodels as opf
+from opfmodels.powerflow.driver import solve_flow
 from tests.studies.brute_force import least
 from tests.studies.replay import assert_replays, broken, with_moves
 from tests.studies.stepped import stepped
@@ -213,3 +215,21 @@ def test_reactive_losses_are_those_of_the_series_reactances():
 def test_bad_requests_are_refused(flags, message):
     run = command("solve", "example", *flags.split())
     assert (run.code, message in run.err) == (2, True), run.err
+
+
+def test_steps_from_a_case_without_a_power_flow_have_no_figures_until_there_is_one():
+    unit = {"p_min_mw": 0, "p_max_mw": 45, "cost": opf.Polynomial((0, 1))}
+    net = opf.Network(
+        buses=[{"bus": 1, "type": "reference"}, {"bus": 2, "type": "pv"}],
+        generators=[{"bus": 1, "cost": opf.Polynomial((0, 9))}, *[{"bus": 2, **unit}] * 2],
+        loads=[{"bus": 2, "p_mw": 100}],
+        branches=[{"from_bus": 1, "to_bus": 2, "x_pu": 3}],
+    )
+    steps = opf.solve(net, "cost", voltage=(1, 1), order_moves=True).steps
+    assert steps["added_pu"].tolist() == pytest.approx([np.nan, 0], nan_ok=True)
+
+
+def test_a_harmless_order_takes_one_power_flow_for_each_move():
+    with patch("opfmodels.studies.ordering.solve_flow", wraps=solve_flow) as flows:
+        steps = opf.solve(narrow(), max_moves=4, order_moves=True).steps
+    assert (steps["added_pu"].sum(), flows.call_count) == (0, len(steps) + 1)

@@ -1,6 +1,7 @@
 """Each stage of the searches, on a network where the answer is worse without it."""
 
 from itertools import product
+from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -87,11 +88,12 @@ def test_no_exchange_of_one_control_improves_on_the_choice():
     assert work.solves < 80  # of 1,001 choices, as the multipliers say which to try first
 
 
-def test_the_best_choice_on_steps_need_not_be_the_best_continuous_one():
+def test_the_best_choice_on_steps_need_not_be_the_best_continuous_one(monkeypatch):
     net = stepped(6, buses=5, taps=2, banks=2, band=0.06)
     before, steps = settings_of(opf.flow(net)), steps_of(net)
     holds = [before | {c: step} for c in steps for step in steps[c]]
     holds += [all_but({c}, before) for c in before.keys() - steps.keys()]
+    monkeypatch.setattr("opfmodels.studies.few_moves.DISCRETISED", 1)  # unless all are enumerated
     result = opf.solve(net, max_moves=1, discrete=True)
     assert result.objective == approx(least(net, holds), rel=5e-4)
 
@@ -186,3 +188,35 @@ def test_a_search_that_no_choice_can_serve_reports_the_least_violation():
     )
     assert cheap.status == dear.status
     assert dear.max_violation_pu == approx(cheap.max_violation_pu, abs=2e-3)
+
+
+def test_few_combinations_are_searched_to_the_end_whatever_the_budget(monkeypatch):
+    net = stepped(13, buses=5, taps=1, banks=2, band=0.015)
+    best = opf.solve(net, discrete=True).objective
+    monkeypatch.setattr("opfmodels.studies.discrete.MOST_SOLVES", 0)
+    monkeypatch.setattr("opfmodels.studies.discrete.CLOSE_ENOUGH", 10)
+    assert opf.solve(net, discrete=True).objective == approx(best, rel=1e-5)
+
+
+def test_a_search_goes_on_for_longer_while_it_has_no_point_within_the_limits(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.discrete.MOST_SOLVES", 0)
+    net = stepped(2, buses=8, taps=5, banks=4, positions=17, band=0.012)
+    assert opf.solve(net, discrete=True).status == "feasible"
+    hopeless = counted(net.update("branches", rating_mva=1), discrete=True, infeasible="elastic")
+    assert hopeless.solves < 10
+
+
+def test_too_low_a_price_on_the_limits_breaks_none_in_the_end():
+    net = stepped(13, buses=5, taps=1, banks=2, band=0.015)
+    with patch(
+        "opfmodels.studies.study.Study.search_prices", lambda s, _: 1e-3 * s.limits.severity
+    ):
+        result = opf.solve(net, max_moves=4)
+    assert result.status == "feasible"
+    assert_replays(result)
+
+
+def test_the_fewest_moves_are_not_sought_where_no_number_is_enough():
+    net = five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
+    said = counted(net, fewest_moves=True, max_moves=3).said
+    assert [line for line in said if line.startswith("Choosing")] == ["Choosing 3 of 5 controls."]
