@@ -166,3 +166,17 @@ def test_a_held_control_is_not_listed_however_it_was_rounded():
         .moves.query("kind == 'generator_p'")["element"]
         .tolist()
     )
+
+
+@pytest.mark.parametrize("fixed", [3, 6])
+def test_a_fixed_tap_holds_its_parallel_one_under_steps_too(fixed):
+    model = opf.build(with_a_parallel_tap())
+    model.tap[fixed].fix(0.975)
+    assert taps(opf.solve(model, discrete=True)) == approx([0.975] * 2)
+
+
+def test_parallel_phase_shifters_are_one_control():
+    shifter = {"x_pu": 0.2, "tap": 0.98, "shift_deg": 1, "shift_min_deg": -10, "shift_max_deg": 10}
+    net = five_buses().add("branches", from_bus=20, to_bus=50, **shifter)
+    first, second = opf.solve(net, discrete=True).branches["shift_deg"][[4, 6]]
+    assert first == approx(second) != approx(1)

@@ -204,8 +204,8 @@ def test_a_search_that_is_cut_short_only_ever_improves_on_steps(clock, asked):
 
 
 def test_a_study_that_is_cut_in_its_first_solve_returns_how_far_that_came(clock):
-    start, later = (opf.solve(meshed(), n_1=True, time_limit=limit) for limit in (1e-3, 14))
-    assert later.objective < 0.9 * start.objective
+    start, later = (opf.solve(meshed(), n_1=True, start="flat", time_limit=t) for t in (1e-3, 10))
+    assert later.max_violation_pu < start.max_violation_pu / 10
     assert set(later.contingencies["status"]) == {"unscreened"}
     assert "The study was interrupted." not in later.notes
 
@@ -229,3 +229,20 @@ def test_no_model_is_begun_that_would_not_be_ready_in_time(clock, monkeypatch, c
     built.clear()
     result = opf.solve(case(), **asked, time_limit=limit)
     assert (result.status, len(built), clock.now - began < limit) == ("time_limit", 1, True)
+
+
+def test_a_later_rounds_plan_replaces_an_earlier_one(clock):
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=85)
+    asked, said = {"contingencies": ["30-40", "20-50"], "max_moves": 2}, []
+    whole = opf.solve(net, **asked, progress=lambda line: said.append((line, clock.now)))
+    searched = next(moment for line, moment in reversed(said) if line.startswith("Screened"))
+    result = opf.solve(net, **asked, time_limit=searched - 5)
+    assert (result.status, result.objective) == (
+        "time_limit",
+        pytest.approx(whole.objective, rel=1e-4),
+    )
+
+
+def test_a_study_without_a_search_that_is_cut_short_speaks_of_no_choice(clock):
+    result = cut_after(clock, "Looking for what", overloaded())
+    assert not any("no choice" in note for note in result.notes)

@@ -71,3 +71,17 @@ def test_a_fixed_value_and_a_constraint_hold_in_the_base_case_alone():
     result = opf.solve(model, n_1=True)
     assert (result.status, set(result.contingencies["status"])) == ("optimal", {"secure"})
     assert "What you have added holds in the base case alone: mine." in result.notes
+
+
+def test_the_least_violation_is_told_against_the_models_limit():
+    model = opf.build(two_lines(), "cost")
+    model.vm[3].bounds = 1.2, 1.3
+    result = opf.solve(model)
+    assert result.status == "infeasible"
+    assert result.violations[["element", "limit"]].to_numpy().tolist() == [["1", 1.1], ["3", 1.2]]
+
+
+def test_a_search_has_no_other_state_for_a_constraint_to_be_missing_from():
+    model = opf.build(two_lines(), "cost")
+    model.mine = pyo.Constraint(expr=model.pg[1] >= 0.1)
+    assert not any("base case alone" in note for note in opf.solve(model, max_moves=3).notes)

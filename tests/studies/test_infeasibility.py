@@ -243,3 +243,28 @@ def test_a_power_flow_proves_nothing_where_the_moves_are_capped():
 def test_a_search_prices_no_controls_range_and_stays_within_its_cap():
     result = opf.solve(five_buses(), "cost", max_moves=2, max_change={"generator_p": 500})
     assert result.generators["p_mw"].between(-1e-4, five_buses().generators["p_max_mw"]).all()
+
+
+def test_a_soft_voltage_has_its_price_per_unit():
+    net = five_buses().update("buses", 30, vm_max_pu=1.0)
+    price = abs(opf.solve(net, "cost").binding.query("element == '30'")["multiplier"].iloc[0])
+    dear, cheap = (opf.solve(net, "cost", soft={"voltage": price * k}) for k in (1.1, 0.9))
+    assert ("30" in set(dear.violations["element"]), "30" in set(cheap.violations["element"])) == (
+        False,
+        True,
+    )
+
+
+def test_the_price_of_a_soft_limit_is_no_part_of_the_load_to_shed():
+    net = overloaded().update("buses", 30, vm_min_pu=1.3, vm_max_pu=1.4)
+    cheap, dear = (opf.solve(net, soft={"voltage": price}).remedies for price in (1e-3, 1e3))
+    assert dear["shed_mw"].tolist() == pytest.approx(cheap["shed_mw"].tolist(), abs=1e-2)
+
+
+def test_a_relaxation_may_be_infeasible_where_a_power_flow_exists():
+    """Without losses, the reference unit cannot give as much as it must."""
+    net = five_buses().update("loads", p_z=0, p_i=0, q_z=0)
+    net = net.update("generators", p_min_mw=0).update("generators", "10", p_min_mw=157)
+    net = net.update("generators", ["20", "50"], p_mw=0)
+    assert opf.flow(net).violations["kind"].str.startswith(("flow", "voltage")).all()
+    assert opf.solve(net, "cost", formulation="dc").status == "infeasible"

@@ -114,6 +114,7 @@ def test_the_table_has_the_worst_violation_of_each_power_flow():
     assert table["element"].to_dict() == {n: str(s.idxmax()) for n, s in short.items()}
     assert table.index[0] == max(short, key=lambda name: short[name].clip(0).sum()) != "10-20-1"
     assert "contingency" not in result.violations  # none was asked for by name
+    assert not any("No setting" in line for line in counted(net, n_1=True).said)
 
 
 def test_a_branch_closes_as_it_was_left_and_with_its_reactor():
@@ -194,7 +195,7 @@ def test_a_generators_range_is_screened_in_its_own_unit():
 )
 def test_a_lost_bus_takes_its_part_of_the_problem_along(problem):
     net = five_buses().update("buses", 50, vm_emergency_min_pu=1.07)
-    result = opf.solve(net, problem, contingencies="bus:40")
+    result = opf.solve(net, problem, contingencies="bus:40", corrective={"tap": 0.01})
     flow = opf.flow(result.to_network().without(bus=40))
     assert result.contingencies[["status", "in_model"]].to_numpy().tolist() == [["secure", True]]
     assert flow.buses["vm_pu"][50] > 1.07 - 1e-4

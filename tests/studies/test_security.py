@@ -375,3 +375,47 @@ def test_workers_are_started_only_where_they_are_needed_and_are_stopped(monkeypa
 def test_contingencies_need_an_exact_formulation():
     with pytest.raises(opf.InputError, match="exact formulation"):
         opf.solve(five_buses(), "cost", formulation="dc", zip=(0, 0, 1), n_1=True)
+
+
+def test_a_corrective_move_stays_within_the_devices_range():
+    net = meshed().update("generators", "20", p_max_mw=55)
+    result = opf.solve(net, "cost", contingencies="10-20", corrective={"generator_p": 200})
+    assert (result.status, result.violations["kind"].tolist()) == ("infeasible", ["flow"])
+    assert after(result, "10-20").generators["p_mw"][1] == pytest.approx(55, abs=1e-3)
+
+
+def test_a_set_point_keeps_to_an_emergency_limit_that_is_the_tighter_one():
+    net = five_buses().update("buses", 20, vm_emergency_max_pu=1.03)
+    result = opf.solve(net, contingencies="20-30")
+    assert (result.status, result.buses["vm_pu"][20]) == ("optimal", pytest.approx(1.03))
+
+
+def test_a_bank_that_comes_in_with_its_branch_follows_no_setting_of_the_base_case():
+    net = five_buses().add("branches", from_bus=10, to_bus=50, x_pu=0.1, in_service=False)
+    bank = {"b_mvar": 10, "b_min_mvar": 10, "b_max_mvar": 20, "in_service": False}
+    net = net.add("shunts", bus=50, branch=6, **bank).update("buses", 50, vm_emergency_max_pu=1.05)
+    result = opf.solve(net, contingencies="close:10-50")
+    assert result.contingencies[["status", "in_model"]].to_numpy().tolist() == [["secure", True]]
+
+
+def test_an_outage_in_the_model_is_corrected_as_the_model_planned(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.screening.corrected", lambda *_: None)
+    result = opf.solve(meshed(), "cost", contingencies="10-20", corrective={"generator_p": 5})
+    assert result.contingencies["status"].tolist() == ["corrected"]
+    assert_secure(result)
+
+
+def test_only_the_outage_that_breaks_most_is_set_aside():
+    net = meshed().update("buses", vm_max_pu=1.0, vm_emergency_min_pu=0.5, vm_emergency_max_pu=1.3)
+    net = net.update("buses", 50, vm_emergency_min_pu=0.95)
+    for name, branch in (("10-20-1", 0), ("20-50-1", 4)):
+        net = net.add("contingencies", name=name, action="open_branch", element=branch)
+    with patch("opfmodels.studies.security.is_hopeless", return_value=False):
+        work = counted(
+            net.update("branches", "30-40", emergency_rating_mva=40), "cost", contingencies="file"
+        )
+    assert "Joining the model: 2." in work.said[1]
+    assert work.result.contingencies[["contingency", "status"]].to_numpy().tolist() == [
+        ["20-50-1", "insecure"],
+        ["10-20-1", "secure"],
+    ]

@@ -75,8 +75,8 @@ def test_an_observer_sees_the_first_solve_in_the_users_sign_and_units():
 
 
 def test_a_loose_tolerance_loosens_the_check_too():
-    result = opf.solve(five_buses(), "cost", preset="textbook", tol=0.02)
-    assert (result.status, result.max_violation_pu > 1e-5) == ("optimal", True)
+    result = opf.solve(five_buses(), "cost", tol=0.1, options={"gap_tol": 0.1})
+    assert (result.status, result.max_violation_pu > 1e-4) == ("optimal", True)
 
 
 @pytest.mark.parametrize("settings", [{"max_iterations": 3}, {"infeasible": "stop"}], ids=str)
@@ -201,6 +201,8 @@ def test_no_worse_keeps_the_violations_of_a_contingency():
     result = opf.solve(net, contingencies="20-50", no_worse=True)
     assert result.status == "infeasible"
     assert "20-50" in set(result.violations["contingency"])
+    assert not said(result, "no worse than")
+    assert "30-40-1" in opf.solve(net, no_worse=True).base.violations["element"].tolist()
 
 
 def test_a_cluster_that_cannot_be_reached_is_named(monkeypatch):
@@ -276,9 +278,11 @@ def test_the_check_covers_a_users_own_rows_and_names_ours_in_its_own_words():
             return found
 
     model = opf.build(five_buses(), "cost")
-    model.mine = pyo.Constraint(expr=model.pg[0] <= 0.5)
+    model.mine = pyo.Block()
+    model.mine.p_balance = pyo.Constraint(expr=model.pg[0] <= 0.5)  # a name that we use too
     result = opf.solve(model, solver=Lax())
-    assert (result.status, result.violations["element"].tolist()) == ("numerical_failure", ["mine"])
+    assert result.status == "numerical_failure"
+    assert result.violations["element"].tolist() == ["mine.p_balance"]
     net = five_buses().update("branches", "30-40", emergency_rating_mva=40)
     for model, asked in ((overloaded(), {}), (net, {"contingencies": "20-50"})):
         assert set(opf.solve(opf.build(model), **asked).violations["kind"]) == {"flow"}
@@ -323,3 +327,60 @@ def test_an_optimum_stands_if_its_tidying_fails(monkeypatch, failing):
     monkeypatch.setattr("custom_ipm.solve", fail)
     result = opf.solve(net)
     assert (result.status, result.branches["tap"][6] != 1.03) == ("optimal", True)
+
+
+@pytest.mark.parametrize(
+    ("asked", "is_priced"),
+    [({"problem": "cost"}, True), ({"preset": "textbook"}, True), ({}, False)],
+)
+def test_power_starts_with_a_price_where_it_has_one(monkeypatch, asked, is_priced):
+    guess = options_given(monkeypatch, five_buses(), **asked)["guess"]
+    assert np.count_nonzero(guess.row_multipliers) == 5 * is_priced
+
+
+def test_the_solver_sees_the_same_objective_in_any_unit_of_cost(monkeypatch):
+    def first_slope(costs):
+        with patch("custom_ipm.solve", wraps=custom_ipm.solve) as solve:
+            opf.solve(rescaled(five_buses(), costs=costs), "cost")
+        (nlp, _), options = solve.call_args_list[0]
+        return options["objective_scale"] * np.abs(nlp.gradient(nlp.x0))[:-1].max()
+
+    assert first_slope(1e-8) == approx(first_slope(1e8))
+
+
+def test_a_problems_own_constraints_that_cannot_hold_are_named():
+    class Contradictory(opf.MinCost):
+        def constrain(self, model, formulation):
+            super().constrain(model, formulation)
+            model.level = pyo.Var(bounds=(0, 1))
+            model.high = pyo.Constraint(expr=model.level >= 2)
+
+    result = opf.solve(five_buses(), Contradictory())
+    assert (result.status, result.violations["element"].tolist()) == ("infeasible", ["high"])
+    stopped = opf.solve(overloaded(), infeasible="stop")
+    assert "constraint" not in set(stopped.violations["kind"])
+
+
+def test_a_relaxation_that_gives_up_is_no_bound():
+    result = opf.solve(constant_power(), "cost", bound=True, max_iterations=2)
+    assert (result.bound, said(result, "relaxation ended as iteration_limit")) == (None, True)
+
+
+def test_a_control_that_gains_little_is_moved_if_holding_it_would_cost_too_much(monkeypatch):
+    monkeypatch.setattr("opfmodels.solving.idle.LEAST_ALLOWANCE", 0.03)
+    monkeypatch.setattr("opfmodels.solving.idle.MOST_ALLOWANCE", 0.03)
+    monkeypatch.setattr("opfmodels.solving.idle.MEAN_LOSS", 0)
+    net = stepped(0, buses=8, taps=5, banks=3, band=0.08)
+    result, untidy = opf.solve(net), opf.solve(net, solver=Failing(lambda n: False))
+    assert len(result.moves) < len(untidy.moves)
+    assert result.objective < 1.03 * untidy.objective
+
+
+def test_a_trifle_that_is_given_up_is_not_mentioned():
+    result = opf.solve(with_a_dead_end(tap=1.03))
+    assert (result.branches["tap"][6], said(result, "Controls left")) == (1.03, False)
+
+
+def test_a_dispatch_that_could_stay_at_no_cost_is_not_held():
+    net = with_a_dead_end(tap=1.03).update("generators", cost=opf.Polynomial((0, 0)))
+    assert "generator_p" in opf.solve(net, "cost").moves.query("element == '20'")["kind"].tolist()

@@ -14,6 +14,7 @@ from opfmodels.settings.schema import Role, Settings
 from opfmodels.solving.verdict import Evidence, verdict, verdict_of_parts
 from tests.studies.failing import Failing
 from tests.studies.replay import assert_replays
+from tests.studies.work import counted
 from tests.support import IPOPT, close, command, five_buses, network, public
 
 
@@ -283,3 +284,50 @@ def test_a_kilowatt_island_that_is_short_of_supply_is_named(by_island):
     assert result.status == "infeasible"
     [row] = result.violations.itertuples()
     assert (row.kind, row.element, row.value) == ("load", "2", pytest.approx(5e-4, rel=0.02))
+
+
+@pytest.mark.parametrize(
+    ("asked", "failing", "claim", "status"),
+    [
+        ({}, {1, 2}, Status.NUMERICAL_FAILURE, "optimal"),
+        ({"max_change": {"tap": 1}}, {1, 2}, Status.NUMERICAL_FAILURE, "numerical_failure"),
+        ({"max_change": {"tap": 1}}, {1, 3, 4}, Status.NUMERICAL_FAILURE, "optimal"),
+        ({}, {1, 2}, Status.INFEASIBLE, "optimal"),
+    ],
+    ids=["with patience", "already patient", "slightly widened", "last resort"],
+)
+def test_each_way_back_from_a_failure_where_no_power_flow_can_help(asked, failing, claim, status):
+    model = opf.build(five_buses(), "cost")
+    result = opf.solve(model, solver=Failing(failing.__contains__, claim), **asked)
+    assert result.status == status
+
+
+@pytest.mark.parametrize("first_failure", [1, 2], ids=["the optimum", "the search"])
+def test_a_point_that_was_not_solved_is_neither_screened_nor_ordered(first_failure):
+    asked = {"contingencies": "20-30", "max_moves": 1, "order_moves": True}
+    work = counted(five_buses(), **asked, solver=Failing(lambda n: n >= first_failure))
+    assert (work.result.status, work.result.steps.empty) == ("numerical_failure", True)
+    assert work.said.count("Screened 1 of 1 contingencies.") == first_failure - 1
+
+
+def test_the_users_limit_on_iterations_is_named_when_it_ends_a_search():
+    solver = Failing(lambda n: n > 1, Status.ITERATION_LIMIT)
+    assert opf.solve(five_buses(), max_moves=1, solver=solver).status == "iteration_limit"
+
+
+def test_a_search_that_breaks_a_limit_is_no_verdict_if_its_least_violation_fails():
+    asked = {"voltage": (1.035, 1.06), "max_moves": 0}
+    priced = counted(five_buses(), **asked).solves - 2
+    result = opf.solve(five_buses(), **asked, solver=Failing(lambda n: n > priced))
+    assert result.status == "numerical_failure"
+
+
+def test_the_least_overload_that_stops_a_solve_is_named():
+    net = opf.Network(
+        buses=[{"bus": 1, "type": "reference"}, {"bus": 2}],
+        generators=[{"bus": 1}],
+        loads=[{"bus": 2, "p_mw": 100.0008}],
+        branches=[{"from_bus": 1, "to_bus": 2, "x_pu": 0.1, "rating_mva": 100}],
+    )
+    result = opf.solve(net, flow_limit="mw")
+    assert (result.status, result.violations["kind"].tolist()) == ("infeasible", ["flow"])
