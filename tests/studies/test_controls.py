@@ -147,8 +147,12 @@ def test_twins_that_start_apart_are_two_controls_where_moves_count():
     net = net.update("branches", [3, 6], tap_min=np.nan, tap_max=np.nan, tap_positions=0)
     result = opf.solve(net, taps=(0.9, 1.1), discrete=True, max_moves=0)
     assert (result.solved, taps(result)) == (True, approx([0.975, 1.0125]))
-    curve = opf.solve(net, taps=(0.9, 1.1), discrete=True, max_moves=1).moves
-    assert len(curve) == 1
+    asked = {"taps": (0.9, 1.1), "discrete": True, "max_moves": 1}
+    only_taps = net.update("shunts", 0, b_min_mvar=5, b_max_mvar=5, steps_mvar=())
+    only_taps = only_taps.update("branches", 4, tap=1.0, shift_min_deg=np.nan, shift_max_deg=np.nan)
+    for bus, voltage in ((10, 1.02), (20, 1.01)):
+        only_taps = only_taps.update("buses", bus, vm_min_pu=voltage, vm_max_pu=voltage)
+    assert opf.solve(only_taps, **asked).moves["kind"].tolist() == ["tap"]
 
 
 def test_a_tap_that_can_reach_no_step_stays_where_it_is():
@@ -180,3 +184,8 @@ def test_parallel_phase_shifters_are_one_control():
     net = five_buses().add("branches", from_bus=20, to_bus=50, **shifter)
     first, second = opf.solve(net, discrete=True).branches["shift_deg"][[4, 6]]
     assert first == approx(second) != approx(1)
+
+
+def test_parallel_taps_that_share_a_single_position_are_independent():
+    net = with_a_parallel_tap(tap=1.1, tap_min=1.1, tap_max=1.12, tap_positions=2)
+    assert said(opf.solve(net.update("branches", 3, tap=1.1), discrete=True), "moves by itself")

@@ -2,6 +2,7 @@
 
 import pickle
 from concurrent.futures import ThreadPoolExecutor
+from dataclasses import replace
 from functools import wraps
 
 import numpy as np
@@ -11,6 +12,7 @@ import opfmodels as opf
 from custom_ipm import PyomoNLP
 from opfmodels.powerflow.driver import Outcome
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
+from opfmodels.studies.search import Search
 from tests.studies.replay import assert_replays
 from tests.support import command, five_buses
 
@@ -243,6 +245,40 @@ def test_a_later_rounds_plan_replaces_an_earlier_one(clock):
     )
 
 
-def test_a_study_without_a_search_that_is_cut_short_speaks_of_no_choice(clock):
+def test_a_study_without_a_search_that_is_cut_short_claims_neither_a_choice_nor_a_verdict(clock):
     result = cut_after(clock, "Looking for what", overloaded())
-    assert not any("no choice" in note for note in result.notes)
+    assert not any("no choice" in note or "is balanced" in note for note in result.notes)
+
+
+def test_no_export_is_begun_after_an_outage_is_set_aside_too_late(clock, monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.security.is_hopeless", lambda *_: False)
+    net, said = meshed().update("branches", "30-40", emergency_rating_mva=40), {}
+    opf.solve(net, "cost", n_1=True, progress=lambda line: said.setdefault(line, clock.now))
+    limit = next(moment for line, moment in said.items() if "set aside" in line) + 0.5
+    result, spent = clock.timed(net, "cost", n_1=True, time_limit=limit)
+    assert (result.status, spent <= limit + FLOW) == ("time_limit", True)
+
+
+@pytest.mark.parametrize(
+    ("earlier_holds", "later_holds", "kept"),
+    [(True, True, "later"), (True, False, "earlier"), (False, False, "later")],
+)
+def test_a_plan_within_the_limits_is_not_given_up_for_one_outside_them(
+    monkeypatch, earlier_holds, later_holds, kept
+):
+    run, plans = Search.run, {}
+
+    def cut_in_the_second_round(search):
+        is_first, plan = not plans, run(search)
+        if not (earlier_holds if is_first else later_holds):
+            plan = replace(plan, excess=np.ones_like(plan.excess))
+        search.best = plans["earlier" if is_first else "later"] = plan
+        if is_first:
+            return plan
+        raise OutOfTimeError
+
+    monkeypatch.setattr(Search, "run", cut_in_the_second_round)
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=85)
+    result = opf.solve(net, contingencies=["30-40", "20-50"], max_moves=2)
+    objectives = {name: plan.solution.objective for name, plan in plans.items()}
+    assert result.objective == objectives.pop(kept) != objectives.popitem()[1]

@@ -8,6 +8,8 @@ from custom_ipm.elastic import Elastic, Penalty
 from custom_ipm.progress import BudgetSpentError
 from custom_ipm.standard_form import stacked_bounds
 from tests.oracles import by_differences, exported
+from tests.studies.cases import rescaled
+from tests.studies.failing import Failing
 from tests.studies.replay import broken, widened, with_moves
 from tests.studies.work import counted
 from tests.support import SOLVERS, close, command, five_buses, network
@@ -257,7 +259,7 @@ def test_a_soft_voltage_has_its_price_per_unit():
 
 def test_the_price_of_a_soft_limit_is_no_part_of_the_load_to_shed():
     net = overloaded().update("buses", 30, vm_min_pu=1.3, vm_max_pu=1.4)
-    cheap, dear = (opf.solve(net, soft={"voltage": price}).remedies for price in (1e-3, 1e3))
+    cheap, dear = (opf.solve(net, soft={"voltage": price}).remedies for price in (1e-3, 1e5))
     assert dear["shed_mw"].tolist() == pytest.approx(cheap["shed_mw"].tolist(), abs=1e-2)
 
 
@@ -268,3 +270,29 @@ def test_a_relaxation_may_be_infeasible_where_a_power_flow_exists():
     net = net.update("generators", ["20", "50"], p_mw=0)
     assert opf.flow(net).violations["kind"].str.startswith(("flow", "voltage")).all()
     assert opf.solve(net, "cost", formulation="dc").status == "infeasible"
+
+
+def test_a_hard_voltage_limit_gives_only_so_far_that_the_point_is_not_near_collapse():
+    """At constant impedance, a lower voltage would relieve the overload and cost less."""
+    net = opf.Network(
+        buses=[{"bus": 1, "type": "reference"}, {"bus": 2}],
+        generators=[{"bus": 1}],
+        loads=[{"bus": 2, "p_mw": 5000, "p_z": 1}],
+        branches=[{"from_bus": 1, "to_bus": 2, "x_pu": 1e-3, "rating_mva": 100}],
+    )
+    result = opf.solve(net, flow_limit="mw", voltage=(0.9, 1.1))
+    assert result.buses["vm_pu"].min() == pytest.approx(0.6, abs=1e-3)
+
+
+def test_a_solver_object_is_not_asked_to_stall_as_the_dissertations_method_does():
+    solver = Failing(lambda n: False)
+    work = counted(overloaded(), solver=solver, infeasible="dissertation")
+    assert 0 < solver.count < work.solves
+
+
+@pytest.mark.parametrize("costs", [1e-9, 1e9])
+def test_the_least_violation_does_not_depend_on_the_unit_of_cost(costs):
+    net = five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
+    usual, other = (counted(rescaled(net, costs=factor), "cost") for factor in (1, costs))
+    assert other.iterations[1] == usual.iterations[1]
+    assert other.result.objective / costs == pytest.approx(usual.result.objective, rel=1e-4)

@@ -233,3 +233,15 @@ def test_a_harmless_order_takes_one_power_flow_for_each_move():
     with patch("opfmodels.studies.ordering.solve_flow", wraps=solve_flow) as flows:
         steps = opf.solve(narrow(), max_moves=4, order_moves=True).steps
     assert (steps["added_pu"].sum(), flows.call_count) == (0, len(steps) + 1)
+
+
+def test_going_back_on_an_order_takes_only_the_spare_power_flows(monkeypatch):
+    net = stepped(2, buses=6, taps=3, banks=2, band=0.04)
+    net = net.update("generators", q_min_mvar=-20, q_max_mvar=40)
+    counts = []
+    for spare in (0, 2):
+        monkeypatch.setattr("opfmodels.studies.ordering.SPARE_FLOWS", spare)
+        with patch("opfmodels.studies.ordering.solve_flow", wraps=solve_flow) as flows:
+            opf.solve(net, max_moves=4, order_moves=True)
+        counts.append(flows.call_count)
+    assert counts[1] == counts[0] + 2

@@ -70,6 +70,7 @@ CASES = {
     "optimal": (five_buses, {}, set()),
     "secure": (five_buses, {"contingencies": "20-30"}, set()),
     "discrete": (automatic, {"discrete": True}, set()),
+    "every move allowed": (five_buses, {"max_moves": 99}, set()),
     "tied": (parallel_taps, {"discrete": True}, set()),
     "positions assumed": (freed_tap, {"discrete": True}, {"positions"}),
     "positions given": (freed_tap, {"discrete": True, "tap_positions": 5}, set()),
@@ -122,7 +123,13 @@ def test_a_solvers_claim_after_one_step(claim, status, expected):
 
 
 def test_a_built_model_with_nothing_amiss_gets_no_note():
-    assert topics(opf.solve(opf.build(five_buses()))) == set()
+    model = opf.build(five_buses())
+    model.vm[30].set_value(1.2, skip_validation=True)  # only a start
+    assert topics(opf.solve(model)) == set()
+
+
+def test_a_named_outage_that_is_secure_adds_nothing_to_the_violations():
+    assert "contingency" not in opf.solve(five_buses(), contingencies="20-30").violations
 
 
 def test_a_failed_search_claims_nothing_of_the_contingencies():

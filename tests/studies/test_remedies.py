@@ -85,7 +85,7 @@ class OwnVariable(opf.MinLosses):
 
 @pytest.mark.parametrize(
     ("problem", "is_advised"),
-    [(OwnObjective(), True), (OwnVariable(), False), (opf.MaxLoadability(), True)],
+    [(OwnObjective(), True), (OwnVariable(), False), (opf.MinShedding(), True)],
     ids=["own objective", "own variable", "ours, with a variable"],
 )
 def test_a_problem_is_advised_if_the_shedding_model_loses_nothing_of_it(problem, is_advised):
@@ -112,9 +112,18 @@ def test_a_local_least_violation_is_overturned_where_nothing_must_be_shed(monkey
     work = counted(net, "cost", solver=Failing({1}.__contains__))
     assert (work.result.status, work.result.objective) == ("optimal", approx(expected, rel=1e-5))
     assert "Looking for what would help." in work.said
+    assert work.result.iterations == sum(work.iterations[::2])  # its solver calls ours again
 
 
 def test_a_huge_network_gets_all_advice_while_the_solves_settle(monkeypatch):
     usual = opf.solve(overloaded()).remedies
     monkeypatch.setattr("opfmodels.studies.remedies.HUGE", 0)
     assert opf.solve(overloaded()).remedies.equals(usual)
+
+
+def test_an_overturned_verdict_needs_a_solve_that_meets_the_limits(monkeypatch):
+    """Nothing need be shed, it seems, and yet no solve from that point succeeds."""
+    monkeypatch.setattr("opfmodels.studies.remedies.NO_SHEDDING", 10)
+    result = opf.solve(overloaded())
+    assert (result.status, result.remedies["shed_mw"][0]) == ("infeasible", 0)
+    assert not any("hedding" in note for note in result.notes)

@@ -246,3 +246,14 @@ def test_a_named_outage_joins_the_model_even_where_the_base_case_is_broken():
     net = loose().update("branches", 0, rating_mva=1, emergency_rating_mva=500)
     result = opf.solve(net.update("buses", 50, vm_emergency_min_pu=1.1), contingencies="20-50")
     assert (result.status, result.contingencies["in_model"].all()) == ("infeasible", True)
+
+
+def test_a_voltage_is_screened_in_per_unit_however_large_the_powers():
+    net = rescaled(loose().update("buses", 50, vm_emergency_min_pu=1.0), powers=1e6)
+    result = opf.solve(net, "cost", contingencies="20-50")
+    assert after(result, "20-50").buses["vm_pu"][50] == approx(1.0, abs=1e-4)
+
+
+def test_what_is_out_of_service_cannot_be_lost():
+    with pytest.raises(opf.InputError, match="out of service already"):
+        opf.solve(loose().without(branch="20-30"), contingencies="20-30")

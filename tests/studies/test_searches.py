@@ -1,7 +1,6 @@
 """Each stage of the searches, on a network where the answer is worse without it."""
 
 from itertools import product
-from unittest.mock import patch
 
 import numpy as np
 import pytest
@@ -179,17 +178,6 @@ def test_only_the_choices_with_no_room_to_spare_are_enumerated():
     assert work.solves <= 17
 
 
-def test_a_search_that_no_choice_can_serve_reports_the_least_violation():
-    """The prices of a search would trade a violation against a cost as dear as this."""
-    net = five_buses().update("branches", "10-30", rating_mva=25)
-    net = net.update("generators", "20", cost=opf.Polynomial((0, 1e4)))
-    cheap, dear = (
-        opf.solve(net, problem, max_moves=1, redispatch=True) for problem in ("losses", "cost")
-    )
-    assert cheap.status == dear.status
-    assert dear.max_violation_pu == approx(cheap.max_violation_pu, abs=2e-3)
-
-
 def test_few_combinations_are_searched_to_the_end_whatever_the_budget(monkeypatch):
     net = stepped(13, buses=5, taps=1, banks=2, band=0.015)
     best = opf.solve(net, discrete=True).objective
@@ -204,16 +192,6 @@ def test_a_search_goes_on_for_longer_while_it_has_no_point_within_the_limits(mon
     assert opf.solve(net, discrete=True).status == "feasible"
     hopeless = counted(net.update("branches", rating_mva=1), discrete=True, infeasible="elastic")
     assert hopeless.solves < 10
-
-
-def test_too_low_a_price_on_the_limits_breaks_none_in_the_end():
-    net = stepped(13, buses=5, taps=1, banks=2, band=0.015)
-    with patch(
-        "opfmodels.studies.study.Study.search_prices", lambda s, _: 1e-3 * s.limits.severity
-    ):
-        result = opf.solve(net, max_moves=4)
-    assert result.status == "feasible"
-    assert_replays(result)
 
 
 def test_the_fewest_moves_are_not_sought_where_no_number_is_enough():

@@ -1,6 +1,7 @@
 """The rules around one solve: its start, its options, its units, its bound and its tidying."""
 
 from dataclasses import replace
+from itertools import count
 from unittest.mock import patch
 
 import numpy as np
@@ -10,8 +11,10 @@ from pytest import approx
 
 import custom_ipm
 import opfmodels as opf
-from custom_ipm import Status
+from custom_ipm import PyomoNLP, Status
 from custom_ipm.ipopt import FOR_POWER_NETWORKS
+from opfmodels.solving.bounding import Bound
+from opfmodels.solving.units import natural_units
 from tests.studies.cases import rescaled
 from tests.studies.failing import Failing
 from tests.studies.stepped import stepped
@@ -384,3 +387,46 @@ def test_a_trifle_that_is_given_up_is_not_mentioned():
 def test_a_dispatch_that_could_stay_at_no_cost_is_not_held():
     net = with_a_dead_end(tap=1.03).update("generators", cost=opf.Polynomial((0, 0)))
     assert "generator_p" in opf.solve(net, "cost").moves.query("element == '20'")["kind"].tolist()
+
+
+def test_a_row_without_a_bound_takes_its_unit_from_the_powers_in_it():
+    model = opf.build(rescaled(five_buses(), powers=1e-7), "cost")
+    model.share = pyo.Constraint(
+        expr=model.pg[2] >= model.pg[1] * model.vm[20] + model.va[20] / 1e3
+    )
+    model.level = pyo.Var(bounds=(0, 1))
+    model.plain = pyo.Constraint(expr=model.level >= model.vm[20] - model.vm[30])
+    model.tiny = pyo.Constraint(expr=1e-7 * model.level >= 0)
+    power = model.grid.scale.power
+    assert natural_units(model, PyomoNLP(model)).rows[-3:].tolist() == [power, 1, power]
+
+
+def test_tied_taps_that_gain_by_moving_are_not_put_back_for_an_idle_one():
+    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1}
+    net = with_a_dead_end(tap=1.03).add("branches", from_bus=30, to_bus=40, **tap)
+    net = net.update("branches", [3, 7], tap=1.05)
+    taps = opf.solve(net).branches["tap"]
+    assert (taps[6], taps[7]) == (1.03, approx(taps[3]))
+    assert taps[3] < 1.04
+
+
+def test_a_tidied_point_whose_solve_gave_up_is_not_taken():
+    solve, calls = custom_ipm.solve, count(1)
+
+    def doubtful(*words, **options):
+        found = solve(*words, **options)
+        return replace(found, status=Status.ITERATION_LIMIT) if next(calls) in (3, 5) else found
+
+    with patch("custom_ipm.solve", doubtful):
+        assert opf.solve(with_a_dead_end(tap=1.03)).status == "optimal"
+
+
+def test_a_relaxation_that_contradicts_an_optimum_proves_nothing():
+    model = opf.build(five_buses())
+    result = opf.solve(model)
+    Bound(status="infeasible").add_to(result, model)
+    assert not said(result, "no operating point exists")
+
+
+def test_a_solve_that_needs_no_tidying_or_diagnosis_is_the_only_one():
+    assert counted(stepped(0, buses=4, taps=0, banks=0), "shedding").solves == 1
