@@ -11,7 +11,7 @@ from custom_ipm import Status
 from opfmodels.grid import Floats, Grid
 from opfmodels.modelling.building import build_model
 from opfmodels.modelling.scenario import with_dispatch
-from opfmodels.problems import PROBLEMS, MinShedding, Problem
+from opfmodels.problems import MinShedding, Problem
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.infeasibility import least_violation
 from opfmodels.studies.scenarios import add_scenario
@@ -29,7 +29,7 @@ def can_be_advised(study: Study, relaxed: Trial) -> bool:
     """The model is built again with more freedom, and would lose any constraint of the user's."""
     kind = type(study.model.problem)
     is_plain = kind.constrain is Problem.constrain and kind.declare is Problem.declare
-    if study.model.editable or not (is_plain or kind in PROBLEMS.values()):
+    if study.model.editable or not is_plain:
         return False
     is_infeasible = relaxed.settled and not relaxed.clear
     return is_infeasible and study.settings.infeasible != "stop" and study.grid.buses.pd.max() > 0
