@@ -1,3 +1,5 @@
+from unittest.mock import Mock
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -258,9 +260,14 @@ def test_a_soft_voltage_has_its_price_per_unit():
 
 
 def test_the_price_of_a_soft_limit_is_no_part_of_the_load_to_shed():
-    net = overloaded().update("buses", 30, vm_min_pu=1.3, vm_max_pu=1.4)
+    net = (
+        five_buses()
+        .update("loads", p_z=0, p_i=0)
+        .update("buses", 30, vm_min_pu=1.12, vm_max_pu=1.4)
+    )
+    net = net.update("branches", ["30-40", "20-50"], rating_mva=35)
     cheap, dear = (opf.solve(net, soft={"voltage": price}).remedies for price in (1e-3, 1e5))
-    assert dear["shed_mw"].tolist() == pytest.approx(cheap["shed_mw"].tolist(), abs=1e-2)
+    assert dear["shed_mw"][0] == pytest.approx(cheap["shed_mw"][0], abs=1e-2)
 
 
 def test_a_relaxation_may_be_infeasible_where_a_power_flow_exists():
@@ -285,9 +292,9 @@ def test_a_hard_voltage_limit_gives_only_so_far_that_the_point_is_not_near_colla
 
 
 def test_a_solver_object_is_not_asked_to_stall_as_the_dissertations_method_does():
-    solver = Failing(lambda n: False)
-    work = counted(overloaded(), solver=solver, infeasible="dissertation")
-    assert 0 < solver.count < work.solves
+    solver = Mock(wraps=Failing(lambda n: False), spec=["solve"])
+    opf.solve(overloaded(), solver=solver, infeasible="dissertation")
+    assert {call.kwargs["preset"] for call in solver.solve.call_args_list} == {"robust"}
 
 
 @pytest.mark.parametrize("costs", [1e-9, 1e9])

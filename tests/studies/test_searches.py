@@ -198,3 +198,22 @@ def test_the_fewest_moves_are_not_sought_where_no_number_is_enough():
     net = five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
     said = counted(net, fewest_moves=True, max_moves=3).said
     assert [line for line in said if line.startswith("Choosing")] == ["Choosing 3 of 5 controls."]
+
+
+def test_a_group_that_is_larger_than_a_stride_does_not_stall_the_growth(monkeypatch):
+    tap = {"x_pu": 0.4, "tap": 1.1, "tap_min": 0.9, "tap_max": 1.1}
+    net = five_buses().update("branches", 3, tap=1.1).update("buses", vm_min_pu=0.8)
+    for _ in range(3):
+        net = net.add("branches", from_bus=30, to_bus=40, **tap)
+    monkeypatch.setattr("opfmodels.studies.few_moves.GROWTH_ROUNDS", 3)
+    assert opf.solve(net, max_moves=6).moves["kind"].tolist().count("tap") == 4
+
+
+def test_many_controls_are_branched_on_while_no_point_is_within_the_limits(monkeypatch):
+    monkeypatch.setattr("opfmodels.studies.discrete.FEW_CONTROLS", 0)
+    for stage in ("_dive", "_search_nearby"):
+        monkeypatch.setattr(f"opfmodels.studies.discrete._Search.{stage}", lambda search: None)
+    net = stepped(2, buses=8, taps=5, banks=4, positions=17, band=0.012)
+    assert opf.solve(net, discrete=True).status == "feasible"
+    monkeypatch.setattr("opfmodels.studies.discrete.REPAIR_SOLVES", 3)
+    assert counted(net, discrete=True).solves < 12

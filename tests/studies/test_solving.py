@@ -418,7 +418,8 @@ def test_a_tidied_point_whose_solve_gave_up_is_not_taken():
         return replace(found, status=Status.ITERATION_LIMIT) if next(calls) in (3, 5) else found
 
     with patch("custom_ipm.solve", doubtful):
-        assert opf.solve(with_a_dead_end(tap=1.03)).status == "optimal"
+        work = counted(with_a_dead_end(tap=1.03))
+    assert (work.result.status, work.said) == ("optimal", [])
 
 
 def test_a_relaxation_that_contradicts_an_optimum_proves_nothing():

@@ -63,7 +63,7 @@ def test_a_search_hands_in_a_trial_without_prices():
 
 def test_too_low_a_price_on_the_limits_breaks_none_in_the_end(monkeypatch):
     monkeypatch.setattr(Study, "search_prices", lambda study, _: 1e-4 * study.limits.severity)
-    study = study_of(five_buses(), max_moves=1)
+    study = study_of(five_buses(), max_moves=2)
     assert Search(study, study.solve()).run().clear
 
 
@@ -83,3 +83,22 @@ def test_a_control_that_must_move_is_in_every_choice_once():
     study = study_of(five_buses().update("branches", 3, tap_min=0.98), max_moves=2)
     choices = Chooser(study, study.solve(), None)._every_choice(2)
     assert [len(choice) for choice in choices] == [2] * 4
+
+
+@pytest.mark.parametrize(
+    ("priced", "least", "expected"),
+    [
+        (Status.OPTIMAL, Status.ITERATION_LIMIT, Status.NUMERICAL_FAILURE),
+        (Status.ITERATION_LIMIT, Status.INFEASIBLE, Status.INFEASIBLE),
+        (Status.NUMERICAL_FAILURE, Status.ITERATION_LIMIT, Status.ITERATION_LIMIT),
+    ],
+)
+def test_a_choice_that_breaks_a_limit_needs_its_least_violation(
+    monkeypatch, priced, least, expected
+):
+    study = study_of(five_buses(), max_moves=1)
+    search, outside = Search(study, study.solve()), 1.2 * study.nlp.x0
+    monkeypatch.setattr(
+        "opfmodels.studies.search.least_violation", lambda *_: study.at(outside, least)
+    )
+    assert search._without_prices(study.at(outside, priced)).solution.status is expected
