@@ -69,6 +69,10 @@ def column_of(limit):
     return table, column.format(side)
 
 
+def said(result, words):
+    return any(words in note for note in result.notes)
+
+
 def close(value, expected, tolerance=1e-4):
     return abs(value - expected) <= tolerance * max(1, abs(expected))
 
@@ -145,6 +149,10 @@ def five_buses():
             {"bus": 30, "g_mw": 1, "b_mvar": 6},
         ],
     )
+
+
+def overloaded():
+    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
 
 
 def random_network(seed, size=8):

@@ -14,7 +14,7 @@ from pytest import approx
 
 import opfmodels as opf
 from parsers.pwf.reader import read_pwf
-from tests.support import command, random_network
+from tests.support import command, random_network, said
 
 HERE = Path(__file__).parent
 X, Q = 0.1, 0.4
@@ -45,10 +45,6 @@ def voltage(net, **settings):
     result = opf.flow(net, **settings)
     assert result.solved and result.max_violation_pu < 1e-7
     return result.buses["vm_pu"][2]
-
-
-def said(result, words):
-    return any(words in note for note in result.notes)
 
 
 @pytest.mark.parametrize("method", ["newton", "fdxb", "gauss-seidel"])

@@ -8,16 +8,12 @@ from pytest import approx
 
 import opfmodels as opf
 from custom_ipm import Solution, Status
-from tests.support import command, five_buses, network, public
+from tests.support import command, five_buses, network, public, said
 
 HERE = Path(__file__).parent
 TWINS = opf.read(HERE / "parallel_taps.pwf")
 NATIONAL = "pwf/pyxparser/LEN_A_4_2020_SECO_2023VM_SE_EXP_N_AC_Full.pwf"
 ADDED_LINES = ["85-86", "7055-7057", "7059-7054", "8100-3010", "8100-9605"]
-
-
-def said(result, words):
-    return any(words in note for note in result.notes)
 
 
 def taps(net, **settings):

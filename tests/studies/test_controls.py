@@ -6,11 +6,7 @@ from pytest import approx
 
 import opfmodels as opf
 from tests.studies.replay import assert_replays
-from tests.support import five_buses
-
-
-def said(result, words):
-    return any(words in note for note in result.notes)
+from tests.support import five_buses, said
 
 
 def with_a_parallel_tap(**changes):

@@ -14,7 +14,7 @@ from opfmodels.powerflow.driver import Outcome
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.search import Search
 from tests.studies.replay import assert_replays
-from tests.support import command, five_buses
+from tests.support import command, five_buses, overloaded
 
 ITERATION = FLOW = 1
 BUILD = EXPORT = 3  # for each copy of the network
@@ -53,10 +53,6 @@ def clock(monkeypatch):
 
 def meshed():
     return five_buses().update("branches", "10-30", emergency_rating_mva=60)
-
-
-def overloaded():
-    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
 
 
 def two_islands():

@@ -14,11 +14,7 @@ from tests.studies.cases import rescaled
 from tests.studies.failing import Failing
 from tests.studies.replay import broken, widened, with_moves
 from tests.studies.work import counted
-from tests.support import SOLVERS, close, command, five_buses, network
-
-
-def overloaded():
-    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
+from tests.support import SOLVERS, close, command, five_buses, network, overloaded
 
 
 def assert_useful(result, problem=None):

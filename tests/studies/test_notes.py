@@ -6,7 +6,7 @@ import pytest
 import opfmodels as opf
 from custom_ipm import Status
 from tests.studies.failing import Failing
-from tests.support import five_buses
+from tests.support import five_buses, overloaded
 
 NOTES = {
     "interrupted": "The solve was interrupted.",
@@ -38,10 +38,6 @@ NOTES = {
 
 def topics(result):
     return {name for name, words in NOTES.items() if any(words in n for n in result.notes)}
-
-
-def overloaded():
-    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
 
 
 def surplus():

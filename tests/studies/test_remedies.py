@@ -9,13 +9,9 @@ import opfmodels as opf
 from custom_ipm import Status
 from tests.studies.failing import Failing
 from tests.studies.work import counted
-from tests.support import five_buses
+from tests.support import five_buses, overloaded
 
 SHED, REDISPATCH, TAPS = "shed load", "redispatch", "free taps"
-
-
-def overloaded(rating=40):
-    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=rating)
 
 
 def without_ranges():

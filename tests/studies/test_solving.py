@@ -19,11 +19,7 @@ from tests.studies.cases import rescaled
 from tests.studies.failing import Failing
 from tests.studies.stepped import stepped
 from tests.studies.work import counted
-from tests.support import close, five_buses, needs_ipopt
-
-
-def said(result, words):
-    return any(words in note for note in result.notes)
+from tests.support import close, five_buses, needs_ipopt, said
 
 
 def constant_power():

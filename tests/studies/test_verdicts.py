@@ -15,11 +15,7 @@ from opfmodels.solving.verdict import Evidence, verdict, verdict_of_parts
 from tests.studies.failing import Failing
 from tests.studies.replay import assert_replays
 from tests.studies.work import counted
-from tests.support import IPOPT, close, command, five_buses, network, public
-
-
-def overloaded():
-    return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
+from tests.support import IPOPT, close, command, five_buses, network, overloaded, public
 
 
 class Tables:
