@@ -155,6 +155,15 @@ def overloaded():
     return five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
 
 
+def spur_overloaded():
+    return five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
+
+
+def with_a_parallel_tap(**changes):
+    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
+    return five_buses().add("branches", from_bus=30, to_bus=40, **tap | changes)
+
+
 def random_network(seed, size=8):
     """A connected, lightly loaded synthetic network with shuffled bus numbers."""
     random = np.random.default_rng(seed)

@@ -6,12 +6,7 @@ from pytest import approx
 
 import opfmodels as opf
 from tests.studies.replay import assert_replays
-from tests.support import five_buses, said
-
-
-def with_a_parallel_tap(**changes):
-    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
-    return five_buses().add("branches", from_bus=30, to_bus=40, **tap | changes)
+from tests.support import five_buses, said, with_a_parallel_tap
 
 
 def taps(result):
@@ -127,10 +122,11 @@ def test_parallel_taps_whose_tie_the_user_has_lifted_are_independent():
 
 
 @pytest.mark.parametrize("fixed", [3, 6])
-def test_a_tap_stays_with_its_parallel_one_that_the_user_has_fixed(fixed):
+@pytest.mark.parametrize("asked", [{"max_moves": 99}, {"discrete": True}], ids=str)
+def test_a_tap_stays_with_its_parallel_one_that_the_user_has_fixed(fixed, asked):
     model = opf.build(with_a_parallel_tap())
     model.tap[fixed].fix(0.975)
-    assert taps(opf.solve(model, max_moves=99)) == approx([0.975] * 2)
+    assert taps(opf.solve(model, **asked)) == approx([0.975] * 2)
 
 
 def test_parallel_taps_stay_within_the_narrower_range_in_a_continuous_search():
@@ -166,13 +162,6 @@ def test_a_held_control_is_not_listed_however_it_was_rounded():
         .moves.query("kind == 'generator_p'")["element"]
         .tolist()
     )
-
-
-@pytest.mark.parametrize("fixed", [3, 6])
-def test_a_fixed_tap_holds_its_parallel_one_under_steps_too(fixed):
-    model = opf.build(with_a_parallel_tap())
-    model.tap[fixed].fix(0.975)
-    assert taps(opf.solve(model, discrete=True)) == approx([0.975] * 2)
 
 
 def test_parallel_phase_shifters_are_one_control():

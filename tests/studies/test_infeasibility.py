@@ -14,7 +14,7 @@ from tests.studies.cases import rescaled
 from tests.studies.failing import Failing
 from tests.studies.replay import broken, widened, with_moves
 from tests.studies.work import counted
-from tests.support import SOLVERS, close, command, five_buses, network, overloaded
+from tests.support import SOLVERS, close, command, five_buses, network, overloaded, spur_overloaded
 
 
 def assert_useful(result, problem=None):
@@ -198,7 +198,7 @@ def test_the_dissertations_method_softens_only_the_suspects_and_stops_at_a_stall
 
 
 def test_the_objective_is_minimised_within_the_least_violation():
-    net = five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
+    net = spur_overloaded()
     for case in (net, five_buses().update("buses", 30, vm_min_pu=1.12, vm_max_pu=1.2)):
         result = opf.solve(case, "cost")
         assert not any("not minimised" in note for note in result.notes)
@@ -295,7 +295,7 @@ def test_a_solver_object_is_not_asked_to_stall_as_the_dissertations_method_does(
 
 @pytest.mark.parametrize("costs", [1e-9, 1e9])
 def test_the_least_violation_does_not_depend_on_the_unit_of_cost(costs):
-    net = five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
+    net = spur_overloaded()
     usual, other = (counted(rescaled(net, costs=factor), "cost") for factor in (1, costs))
     assert other.iterations[1] == usual.iterations[1]
     assert other.result.objective / costs == pytest.approx(usual.result.objective, rel=1e-4)

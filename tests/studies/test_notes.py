@@ -6,7 +6,7 @@ import pytest
 import opfmodels as opf
 from custom_ipm import Status
 from tests.studies.failing import Failing
-from tests.support import five_buses, overloaded
+from tests.support import five_buses, overloaded, said, with_a_parallel_tap
 
 NOTES = {
     "interrupted": "The solve was interrupted.",
@@ -37,7 +37,7 @@ NOTES = {
 
 
 def topics(result):
-    return {name for name, words in NOTES.items() if any(words in n for n in result.notes)}
+    return {name for name, words in NOTES.items() if said(result, words)}
 
 
 def surplus():
@@ -52,11 +52,6 @@ def freed_tap():
     return five_buses().update("branches", 3, tap_positions=0)
 
 
-def parallel_taps():
-    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
-    return five_buses().add("branches", from_bus=30, to_bus=40, **tap)
-
-
 def automatic():
     return five_buses().replace(controls=["taps"])
 
@@ -67,7 +62,7 @@ CASES = {
     "secure": (five_buses, {"contingencies": "20-30"}, set()),
     "discrete": (automatic, {"discrete": True}, set()),
     "every move allowed": (five_buses, {"max_moves": 99}, set()),
-    "tied": (parallel_taps, {"discrete": True}, set()),
+    "tied": (with_a_parallel_tap, {"discrete": True}, set()),
     "positions assumed": (freed_tap, {"discrete": True}, {"positions"}),
     "positions given": (freed_tap, {"discrete": True, "tap_positions": 5}, set()),
     "positions unused": (freed_tap, {"max_moves": 1}, set()),

@@ -9,7 +9,7 @@ import opfmodels as opf
 from custom_ipm import Status
 from tests.studies.failing import Failing
 from tests.studies.work import counted
-from tests.support import five_buses, overloaded
+from tests.support import five_buses, overloaded, spur_overloaded
 
 SHED, REDISPATCH, TAPS = "shed load", "redispatch", "free taps"
 
@@ -20,10 +20,6 @@ def without_ranges():
 
 def without_fixed_taps():
     return overloaded().update("branches", 4, tap=1.0)
-
-
-def spur_overloaded():
-    return five_buses().update("branches", ["30-40", "20-50"], rating_mva=20)
 
 
 @pytest.mark.parametrize(
@@ -108,7 +104,7 @@ def test_a_local_least_violation_is_overturned_where_nothing_must_be_shed(monkey
     work = counted(net, "cost", solver=Failing({1}.__contains__))
     assert (work.result.status, work.result.objective) == ("optimal", approx(expected, rel=1e-5))
     assert "Looking for what would help." in work.said
-    assert work.result.iterations == sum(work.iterations[::2])  # its solver calls ours again
+    assert work.result.iterations == sum(work.iterations)
 
 
 def test_a_huge_network_gets_all_advice_while_the_solves_settle(monkeypatch):

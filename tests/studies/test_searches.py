@@ -12,7 +12,7 @@ from tests.studies.failing import Failing
 from tests.studies.replay import assert_replays
 from tests.studies.stepped import stepped
 from tests.studies.work import counted
-from tests.support import five_buses
+from tests.support import five_buses, overloaded, with_a_parallel_tap
 
 
 def steps_of(net):
@@ -171,9 +171,7 @@ def test_choices_are_not_listed_where_there_are_too_many(monkeypatch):
 
 def test_only_the_choices_with_no_room_to_spare_are_enumerated():
     """Of five controls, with the two taps as one that counts twice."""
-    tap = {"x_pu": 0.2, "tap": 0.975, "tap_min": 0.9, "tap_max": 1.1, "tap_positions": 9}
-    net = five_buses().add("branches", from_bus=30, to_bus=40, **tap)
-    work = counted(net, max_moves=3)
+    work = counted(with_a_parallel_tap(), max_moves=3)
     assert len(work.result.moves) == 3
     assert work.solves <= 17
 
@@ -195,8 +193,7 @@ def test_a_search_goes_on_for_longer_while_it_has_no_point_within_the_limits(mon
 
 
 def test_the_fewest_moves_are_not_sought_where_no_number_is_enough():
-    net = five_buses().update("branches", ["10-20", "10-30"], rating_mva=40)
-    said = counted(net, fewest_moves=True, max_moves=3).said
+    said = counted(overloaded(), fewest_moves=True, max_moves=3).said
     assert [line for line in said if line.startswith("Choosing")] == ["Choosing 3 of 5 controls."]
 
 

@@ -23,8 +23,9 @@ def counted(*words, **settings):
 
     def counting(nlp, *solver, **options):
         solution = solve(nlp, *solver, **options)
-        sizes.append(len(solution.x))
-        iterations.append(solution.iterations)
+        if solver:  # without one, a test's own solver is calling ours
+            sizes.append(len(solution.x))
+            iterations.append(solution.iterations)
         return solution
 
     with patch("custom_ipm.solve", counting):
