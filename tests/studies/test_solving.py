@@ -74,6 +74,8 @@ def test_an_observer_sees_the_first_solve_in_the_users_sign_and_units():
 
 
 def test_a_loose_tolerance_loosens_the_check_too():
+    result = opf.solve(five_buses(), "cost", preset="textbook", tol=0.02)
+    assert (result.status, result.max_violation_pu > 1e-5) == ("optimal", True)
     result = opf.solve(five_buses(), "cost", tol=0.1, options={"gap_tol": 0.1})
     assert (result.status, result.max_violation_pu > 1e-4) == ("optimal", True)
 
@@ -337,7 +339,7 @@ def test_power_starts_with_a_price_where_it_has_one(monkeypatch, asked, is_price
     assert np.count_nonzero(guess.row_multipliers) == 5 * is_priced
 
 
-def test_the_solver_sees_the_same_objective_in_any_unit_of_cost(monkeypatch):
+def test_the_solver_sees_the_same_objective_in_any_unit_of_cost():
     def first_slope(costs):
         with patch("custom_ipm.solve", wraps=custom_ipm.solve) as solve:
             opf.solve(rescaled(five_buses(), costs=costs), "cost")
