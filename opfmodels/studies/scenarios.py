@@ -51,11 +51,11 @@ class _SameLoads(Problem):
 
     def load_factors(self, model: Model) -> Mapping[int, Expression]:
         factors = dict.fromkeys(model.buses, 1) if self._scale != 1 else {}
-        factors |= self._base.load_factor
+        factors |= {i: f for i, f in self._base.load_factor.items() if i in model.buses}
         return {i: self._scale * factor for i, factor in factors.items()}
 
     def extra_loads(self, model: Model) -> Mapping[int, Expression]:
-        return dict(self._base.extra_load)
+        return {i: load for i, load in self._base.extra_load.items() if i in model.buses}
 
 
 def add_scenario(model: Model, scenario: Scenario, network: Network | None = None) -> None:

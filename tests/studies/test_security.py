@@ -419,3 +419,14 @@ def test_only_the_outage_that_breaks_most_is_set_aside():
         ["20-50-1", "insecure"],
         ["10-20-1", "secure"],
     ]
+
+
+@pytest.mark.parametrize(
+    "problem", [opf.MaxLoadability(per_bus=True), opf.MaxTransfer(from_bus=10, to_bus=40)]
+)
+def test_the_load_of_a_lost_bus_is_no_part_of_the_state_after_it(problem):
+    model = opf.build(five_buses(), problem)
+    add_scenario(model, Scenario(Contingency("lost", (("lose_bus", 40),))))
+    block = model.scenarios["lost"]
+    assert 40 in {*model.load_factor, *model.extra_load}
+    assert 40 not in {*block.load_factor, *block.extra_load}
