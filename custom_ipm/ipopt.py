@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from custom_ipm.inflection import Approach
 from custom_ipm.ipopt_claims import UNSCALED_SLOPE, Sizes, Yardstick, has_flattened, way_off_saddle
 from custom_ipm.nlp import NLP, Vector
 from custom_ipm.options import OptionError, Options
@@ -68,14 +69,15 @@ def ipopt(
         solution = callbacks.solution(*problem.solve(start.x, *multipliers))
         end = yardstick.sizes(solution.x)
         doubt = _doubt(solution, start, end, yardstick, callbacks.met_feasible_point)
-        is_claimed = solution.status is Status.OPTIMAL and not doubt
-        if is_claimed and (lower := way_off_saddle(nlp, solution, options)) is not None:
-            doubt, end = "Ipopt stopped at a saddle.", yardstick.sizes(lower)
+        if solution.status is Status.OPTIMAL and not doubt:
+            lower = way_off_saddle(nlp, solution, options, callbacks.approach)
+            if lower is not None:
+                doubt, end = "Ipopt stopped at a saddle.", yardstick.sizes(lower)
         if not doubt:
             return solution
         if solution.status is Status.UNBOUNDED or runs == MOST_RUNS or not end.are_finite:
             return replace(solution, status=Status.NUMERICAL_FAILURE, notes=(doubt,))
-        start, multipliers, size = end, [], yardstick.objective_size(end)
+        start, multipliers, size = end, [], yardstick.objective_size(end, solution)
         problem = _problem(nlp, callbacks)
         rows = np.maximum(yardstick.row_units(end), end.rows / UNSCALED_SLOPE)
         problem.set_problem_scaling(UNSCALED_SLOPE / size, 1 / end.variables, 1 / rows)
@@ -159,7 +161,7 @@ class _Callbacks:
         self._history: list[Iteration] = []
         self._earlier = 0  # iterations, in the runs before this one
         self._stopped: Status | None = None
-        self.yardstick = Yardstick(nlp, start, options)
+        self.yardstick, self.approach = Yardstick(nlp, start, options), Approach(nlp)
         self.met_feasible_point = not len(nlp.c_lower)
 
     def __getattr__(self, name: str) -> Any:
@@ -169,6 +171,11 @@ class _Callbacks:
         levels = self._nlp.constraints(x)
         self.met_feasible_point = self.met_feasible_point or self.yardstick.admits(x, levels)
         return levels
+
+    def hessian(self, x: Vector, multipliers: Vector, objective_factor: float) -> Vector:
+        if objective_factor:  # Ipopt asks once at each iterate, and with 0 in its restoration
+            self.approach.record(x.copy(), multipliers / objective_factor)
+        return self._nlp.hessian(x, multipliers, objective_factor)
 
     def intermediate(self, mode: int, count: int, *figures: float) -> bool:
         objective, primal, dual, mu, _, shift, dual_step, primal_step, _ = figures

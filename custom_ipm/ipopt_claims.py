@@ -10,11 +10,12 @@ from functools import cached_property
 
 import numpy as np
 
+from custom_ipm.inflection import Approach
 from custom_ipm.kkt import KKTSystem, StalledError
 from custom_ipm.nlp import NLP, Vector
 from custom_ipm.options import Options
 from custom_ipm.presets.starting import interior_start
-from custom_ipm.presets.stopping import objective_size
+from custom_ipm.presets.stopping import FINEST, objective_size
 from custom_ipm.saddle import below_saddle
 from custom_ipm.solution import Solution
 from custom_ipm.standard_form import stacked_bounds
@@ -65,14 +66,17 @@ class Yardstick:
     def sizes(self, x: Vector) -> Sizes:
         return Sizes(self._nlp, x, self._variable_units)
 
-    def objective_size(self, at: Sizes) -> float:
-        """The start counts for a little, since even the curvature vanishes at a flat minimum."""
+    def objective_size(self, at: Sizes, claim: Solution) -> float:
+        """Near 0 the start counts for a little: even the curvature vanishes at a flat minimum."""
         if at.objective >= 1:  # but a huge price on something that goes unused does not count
             used = max(abs(self._nlp.objective(at.x)), float(abs(at.gradient) @ abs(at.x)))
             return min(at.objective, max(used, LENIENCY))
-        return float(
+        size = float(
             _unit(np.nanmax([at.objective, at.curvature, self.start.objective / LENIENCY]))
         )
+        if abs(claim.objective) > 10 * self._complementarity(claim)[1] > 0:  # it is clearly not 0
+            return min(max(abs(claim.objective), at.objective, FINEST * size), size)
+        return size
 
     def row_units(self, at: Sizes) -> Vector:
         return _unit(np.fmax(at.rows, self._sides))
@@ -89,13 +93,8 @@ class Yardstick:
         return bool((self._violations(self._nlp.constraints(at.x)) <= allowed).all())
 
     def is_stationary(self, at: Sizes, claim: Solution) -> bool:
-        levels = np.append(self._nlp.constraints(at.x), at.x)
-        multipliers = np.append(claim.row_multipliers, claim.bound_multipliers)
-        slacks = np.where(multipliers > 0, self._upper - levels, levels - self._lower)
-        multipliers[np.isinf(slacks)] = 0  # one of the wrong sign explains nothing
-        is_paired = np.isfinite(slacks) & (self._lower < self._upper)
-        gap = abs(multipliers[is_paired]) @ slacks[is_paired].clip(min=0)
-        size = LENIENCY * self.objective_size(at)
+        multipliers, gap = self._complementarity(claim)
+        size = LENIENCY * self.objective_size(at, claim)
         excess = self._dual_residual(at, multipliers) - self._tol * size
         return bool(
             gap <= self._gap_tol * size and (excess <= 0 or excess <= ROUNDING * at.curvature)
@@ -114,6 +113,15 @@ class Yardstick:
         is_lower = objective < self._nlp.objective(self.start.x)
         return bool(is_lower and -at.gradient @ at.x > STILL_FALLING * size)
 
+    def _complementarity(self, claim: Solution) -> tuple[Vector, float]:
+        """The multipliers of rows and bounds, and their gap."""
+        levels = np.append(self._nlp.constraints(claim.x), claim.x)
+        multipliers = np.append(claim.row_multipliers, claim.bound_multipliers)
+        slacks = np.where(multipliers > 0, self._upper - levels, levels - self._lower)
+        multipliers[np.isinf(slacks)] = 0  # one of the wrong sign explains nothing
+        is_paired = np.isfinite(slacks) & (self._lower < self._upper)
+        return multipliers, float(abs(multipliers[is_paired]) @ slacks[is_paired].clip(min=0))
+
     def _dual_residual(self, at: Sizes, multipliers: Vector) -> float:
         """With its rounding error, since huge multipliers can cancel the gradient by chance."""
         rows, columns = (np.asarray(part, np.intp) for part in self._nlp.jacobianstructure())
@@ -127,16 +135,20 @@ class Yardstick:
         return np.maximum(self._nlp.c_lower - levels, levels - self._nlp.c_upper)
 
 
-def way_off_saddle(nlp: NLP, claim: Solution, options: Options) -> Vector | None:
-    """A lower point nearby. Only a last step that was convexified, or none at all, raises doubt."""
-    if claim.iterations and not claim.history[-1].regularisation:
+def way_off_saddle(
+    nlp: NLP, claim: Solution, options: Options, approach: Approach
+) -> Vector | None:
+    """A lower point nearby, if the last steps crept, or were convexified, or there were none."""
+    may_be_concave = not claim.iterations or claim.history[-1].regularisation
+    if not (may_be_concave or approach.creeps()):
         return None
     point = interior_start(nlp, claim.as_guess(), replace(options, bound_push=options.tol))
     least_gain = LENIENCY * options.tol * objective_size(point)
-    with suppress(StalledError):
-        if len(point.x) and (lower := below_saddle(point, KKTSystem(point.form), least_gain)):
-            return point.form.full(lower.x)
-    return None
+    lower = approach.past_inflection(point, least_gain)
+    if not lower and may_be_concave and len(point.x):
+        with suppress(StalledError):
+            lower = below_saddle(point, KKTSystem(point.form), least_gain)
+    return point.form.full(lower.x) if lower else None
 
 
 def has_flattened(start: Sizes, end: Sizes) -> bool:

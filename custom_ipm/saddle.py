@@ -19,11 +19,18 @@ def below_saddle(point: Point, kkt: KKTSystem, least_gain: float) -> Point | Non
     if not kkt.shift:
         return None
     dx, curvature = _most_concave(kkt)
-    ds = point.slopes.h @ dx
-    length = REACH / max_norm(dx / np.maximum(np.abs(point.x), 1), ds / point.s)
-    if not -curvature * length**2 / 2 > least_gain:
-        return None
-    lower = replace(point, x=point.x + length * dx, s=point.s + length * ds)
+    length = reach(point, dx)
+    return moved(point, length * dx) if -curvature * length**2 / 2 > least_gain else None
+
+
+def reach(point: Point, dx: Vector) -> float:
+    """How far along `dx` a point still counts as nearby."""
+    return REACH / max_norm(dx / np.maximum(np.abs(point.x), 1), point.slopes.h @ dx / point.s)
+
+
+def moved(point: Point, dx: Vector) -> Point | None:
+    """None where a function is undefined."""
+    lower = replace(point, x=point.x + dx, s=point.s + point.slopes.h @ dx)
     return lower if math.isfinite(lower.values.f + lower.infeasibility) else None
 
 

@@ -126,9 +126,12 @@ class StandardForm:
 
     def hessian(self, x: Vector, y: Vector, z: Vector) -> Vector:
         """The Hessian of the Lagrangian f + yᵀg - zᵀh."""
-        rows = self._stacked_multipliers(y, z)[: len(self.nlp.c_lower)]
-        entries = self.nlp.hessian(self.full(x), rows, self.objective_scale)
+        entries = self.nlp.hessian(self.full(x), self.row_weights(y, z), self.objective_scale)
         return np.take(entries, self._hessian_kept)
+
+    def row_weights(self, y: Vector, z: Vector) -> Vector:
+        """Of the NLP's rows in that Lagrangian."""
+        return self._stacked_multipliers(y, z)[: len(self.nlp.c_lower)]
 
     def equality_multipliers(self, row_multipliers: Vector | None) -> Vector:
         """y, from the NLP's own multipliers."""

@@ -4,6 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
+from custom_ipm.inflection import Approach
 from custom_ipm.kkt import StalledError
 from custom_ipm.line_search import FilterLineSearch, leads_away
 from custom_ipm.newton import Direction, Newton
@@ -33,7 +34,7 @@ class Robust(Preset):
         self._test = StoppingTest(start, options.tol, self.gap_tol)
         self._search, self._floor = FilterLineSearch(start), BarrierFloor()
         self._recent_steps = deque([1.0] * STALL_WINDOW, maxlen=STALL_WINDOW)
-        self._damping = 0.0
+        self._damping, self._approach = 0.0, Approach(start.form.nlp)
         self._recent_objectives: deque[float] = deque(maxlen=SETTLING_WINDOW + 1)
         self._steps_taken = 0
         self._wary_steps, self._reconsidered, self._saddles = wary_steps, 0, 0
@@ -89,9 +90,11 @@ class Robust(Preset):
         (self._land if self._has_settled(step.point) else self._adapt_damping)(old, step)
         if self._steps_taken % RESCALING_PERIOD == 0 or self.converged(step.point):
             step = self._rescaled(step)
-        if may_be_concave and self.converged(step.point):
-            step = self._past_saddle(step)
-        return step
+        new, form = step.point, step.point.form
+        self._approach.record(
+            form.full(new.x), form.row_weights(new.y, new.z) / form.objective_scale
+        )
+        return self._past_saddle(step, may_be_concave) if self.converged(new) else step
 
     def remarks(self, end: Point) -> list[str]:
         if (residual := self.dual_infeasibility(end)) <= IDLE_DUAL * self.options.tol:
@@ -115,11 +118,13 @@ class Robust(Preset):
         point = rescaled(step.point, self.options.objective_scale)
         return step if point is step.point else self._afresh(step, point)
 
-    def _past_saddle(self, step: Step) -> Step:
+    def _past_saddle(self, step: Step, may_be_concave: bool) -> Step:
         if self._landing or self._saddles == MOST_SADDLES:
             return step
         self._saddles += 1
-        point = below_saddle(step.point, self.kkt, 10 * self._test.negligible(step.point))
+        least_gain = 10 * self._test.negligible(step.point)
+        point = below_saddle(step.point, self.kkt, least_gain) if may_be_concave else None
+        point = point or self._approach.past_inflection(step.point, least_gain)
         return self._afresh(step, point) if point else step
 
     def _afresh(self, step: Step, end: Point) -> Step:

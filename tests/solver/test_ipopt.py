@@ -47,6 +47,11 @@ def test_it_makes_no_false_claim(name):
         assert GeneralRun(name, "ipopt", start).execute(60)["verdict"] in ("solved", "gave up")
 
 
+@pytest.mark.parametrize("name", ["mixed-everything-hs35", "hs40"])
+def test_a_far_start_does_not_loosen_the_check(name):
+    assert GeneralRun(name, "ipopt", 4).execute(60)["verdict"] == "solved"
+
+
 def test_a_multiplier_of_the_wrong_sign_is_no_optimum():
     assert solve(PROBLEMS["tiny-slope"].build(), max_iterations=30).status is not Status.OPTIMAL
 

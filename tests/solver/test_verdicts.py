@@ -15,7 +15,7 @@ from custom_ipm.kkt import KKTSystem
 from custom_ipm.presets.starting import interior_start
 from custom_ipm.presets.stopping import StoppingTest
 from tests.solver.hock_schittkowski import POSITIVE, model_of, none
-from tests.support import METHODS, five_buses, needs_ipopt, network
+from tests.support import METHODS, SOLVERS, five_buses, needs_ipopt, network
 
 
 def solve(*problem, method="mcc", **options):
@@ -132,6 +132,20 @@ def test_a_start_on_a_symmetry_does_not_end_on_it(method, name):
 def test_ipopt_is_sent_on_from_a_symmetry(name):
     problem, minimum = SYMMETRIC[name]
     assert_minimum(solve(*problem, method="ipopt"), minimum)
+
+
+INFLECTED = {
+    "cubic": (((1,), lambda a: a**3 + a**4 / 4, none), -6.75),
+    "on a curve": (((1, 1), lambda a, b: a * b + b**2 / 4, lambda a, b: [b == a**2]), -6.75),
+    "flat minimum": (((1,), lambda a: a**4 + 1, none), 1),
+}
+
+
+@pytest.mark.parametrize("method", SOLVERS)
+@pytest.mark.parametrize("name", INFLECTED)
+def test_an_inflection_is_no_minimum(method, name):
+    problem, minimum = INFLECTED[name]
+    assert_minimum(solve(*problem, method=method), minimum)
 
 
 @pytest.mark.parametrize("method", METHODS)
