@@ -6,7 +6,7 @@ import benchmarks
 import custom_ipm
 from benchmarks.cli import main as bench
 from benchmarks.general.catalogue import FAMILIES, PROBLEMS, chosen
-from benchmarks.general.cops import control, estimation, geometry, variational
+from benchmarks.general.cops import control, estimation, geometry, meshes, variational
 from benchmarks.general.judge import judged
 from benchmarks.general.runs import GeneralRun, general_grid
 from custom_ipm import PyomoNLP, Status
@@ -90,11 +90,25 @@ def test_a_slice_of_the_suite(method):
         (variational.torsion, 50, -0.418087),
         (variational.bearing, 21, -0.18005),  # CUTEst's JNLBRNG1
         (variational.minimal_surface, 50, 2.51488),
+        (meshes.triangles, 3, 32),  # each one is equilateral
+        (meshes.tetrahedra, 2, 162 * 5 / (3 * 2 ** (1 / 3))),  # each one is a sixth of a cube
     ],
 )
 def test_cops_models_have_the_published_optima(build, size, published):
     nlp = PyomoNLP(build(size))
     assert nlp.sense * custom_ipm.solve(nlp).objective == pytest.approx(published, rel=5e-5)
+
+
+def test_a_string_cuts_just_below_the_mountain_pass():
+    """Of the five-point Laplacian, found by iterating u = (-Δ)⁻¹ u³ on Nehari's manifold."""
+    side, step = 6, 1 / 7
+    second = 2 * np.eye(side) - np.eye(side, k=1) - np.eye(side, k=-1)
+    laplacian, u = np.kron(second, np.eye(side)) + np.kron(np.eye(side), second), np.ones(side**2)
+    for _ in range(100):
+        u = np.linalg.solve(laplacian, u**3)
+        u *= np.sqrt(u @ laplacian @ u / (step**2 * (u**4).sum()))
+    height = custom_ipm.solve(PyomoNLP(meshes.lane_emden(side))).objective
+    assert 0.9 < height / (u @ laplacian @ u / 4) < 1
 
 
 def test_collocation_fits_as_an_integrator_does():

@@ -1,19 +1,24 @@
 """Problems of Dolan, Moré and Munson, Benchmarking Optimization Software with COPS 3.0 (2004).
 
-The five that are stated on meshes from files are left out. Each optimum is the best known for the
-size that is given here. The tests compare the models with the published optima at COPS's sizes.
+Each optimum is the best known for the size that is given here. The tests compare the models with
+the published optima at COPS's sizes.
 """
 
 from collections.abc import Callable
 from functools import partial
 from typing import Any
 
-from benchmarks.general.cops import control, estimation, geometry, variational
+from benchmarks.general.cops import control, estimation, geometry, meshes, variational
 from benchmarks.general.problem import Problem
 
 
 def _large(build: Callable[..., Any], size: Any, optimum: float, unimodal: bool = False) -> Problem:
     return Problem(partial(build, size), optimum, unimodal, spreads=(0.01, 0.1))
+
+
+def _untangled(build: Callable[[int], Any], side: int, optimum: float) -> Problem:
+    """Its starts stay so near that no element turns inside out."""
+    return Problem(partial(build, side), optimum, spreads=(0.001, 0.005))
 
 
 PROBLEMS = {
@@ -34,4 +39,9 @@ PROBLEMS = {
     "methanol-synthetic": _large(estimation.METHANOL.model, 80, 0.02088422),
     "pinene-synthetic": _large(estimation.PINENE.model, 50, 279.1308),
     "marine-synthetic": _large(estimation.MARINE.model, 60, 19629434),
+    "triangles-synthetic": _untangled(meshes.triangles, 22, 2 * 23**2),
+    "tetrahedra-synthetic": _untangled(meshes.tetrahedra, 7, 6 * 8**3 * 5 / (3 * 2 ** (1 / 3))),
+    "dirichlet-synthetic": _large(meshes.dirichlet, 10, 0.02348569),
+    "henon-synthetic": _large(meshes.henon, 10, 30.22841),
+    "lane-emden-synthetic": _large(meshes.lane_emden, 10, 34.52499),
 }
