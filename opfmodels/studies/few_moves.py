@@ -120,8 +120,8 @@ class Chooser:
         choice, stride = self._forced, math.ceil(most / (GROWTH_ROUNDS * self._study.effort))
         while fitting := [c for c in self._outsiders(choice) if size(choice) + len(c) <= most]:
             if stride > 1:
-                choice = self._filled(choice, min(size(choice) + stride + 1, most), fitting)
-                choice |= {fitting[0]}
+                end = min(size(choice) + stride + 1, most)
+                choice = self._filled(choice | {fitting[0]}, end, fitting[1:])
             else:
                 choice = min((choice | {c} for c in fitting[:GROWTH_WIDTH]), key=self._solved)
 
