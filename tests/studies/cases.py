@@ -62,3 +62,7 @@ def _repriced(curve, powers, costs):
     return curve and opf.Polynomial(
         [c * costs / powers**n for n, c in enumerate(curve.coefficients)]
     )
+
+
+def constant_power(net):
+    return net.update("loads", p_z=0, p_i=0, q_z=0)

@@ -174,3 +174,23 @@ def test_parallel_phase_shifters_are_one_control():
 def test_parallel_taps_that_share_a_single_position_are_independent():
     net = with_a_parallel_tap(tap=1.1, tap_min=1.1, tap_max=1.12, tap_positions=2)
     assert said(opf.solve(net.update("branches", 3, tap=1.1), discrete=True), "moves by itself")
+
+
+@pytest.mark.parametrize("fixed", [3, 6])
+def test_a_tap_follows_a_parallel_one_that_the_user_has_fixed(fixed):
+    model = opf.build(with_a_parallel_tap())
+    model.tap[fixed].fix(1.0)
+    assert taps(opf.solve(model, discrete=True)) == approx([1, 1])
+
+
+def test_a_fixed_tap_is_no_twin():
+    net = with_a_parallel_tap().update("branches", [3, 6], tap_min=np.nan, tap_max=np.nan)
+    model = opf.build(net, taps=(0.9, 1.1), formulation="polar")
+    model.tap[3].fix(0.95)
+    first, second = taps(opf.solve(model, discrete=True))
+    assert (first, second != approx(0.95)) == (0.95, True)
+
+
+def test_a_control_that_stays_is_not_listed_though_its_voltage_was_off_its_set_point():
+    net = five_buses().update("generators", "20", q_max_mvar=5, vm_set_pu=1.05)
+    assert opf.solve(net.replace(controls=("q-limits",)), max_moves=0).moves.empty

@@ -7,8 +7,9 @@ from pytest import approx
 
 import opfmodels as opf
 from custom_ipm import Status
+from opfmodels.studies.remedies import Remedies
 from tests.studies.failing import Failing
-from tests.studies.work import counted
+from tests.studies.work import counted, study_of
 from tests.support import five_buses, overloaded, spur_overloaded
 
 SHED, REDISPATCH, TAPS = "shed load", "redispatch", "free taps"
@@ -119,3 +120,34 @@ def test_an_overturned_verdict_needs_a_solve_that_meets_the_limits(monkeypatch):
     result = opf.solve(overloaded())
     assert (result.status, result.remedies["shed_mw"][0]) == ("infeasible", 0)
     assert not any("hedding" in note for note in result.notes)
+
+
+def test_no_point_is_taken_over_from_a_study_that_had_to_shed():
+    study = study_of(overloaded())
+    remedies = Remedies(study)
+    remedies.shed_least(breaking_limits=False)
+    assert (remedies.shed.clear, remedies.unshed_point()) == (True, None)
+
+
+def test_shedding_nothing_is_no_remedy_at_a_point_that_breaks_a_limit():
+    remedies = Remedies(study_of(overloaded()))
+    remedies._allow(SHED)
+    with remedies.shedding.widened(0.0, 1.0):
+        unshed = remedies.shedding.solve()
+    remedies._record(SHED, remedies.shedding.at(unshed.solution.x, Status.OPTIMAL))
+    assert remedies.table()["shed_mw"].isna().all()
+
+
+@pytest.mark.parametrize(
+    ("controls", "start", "expected"),
+    [((), None, None), (("q-limits",), None, "flow"), (("q-limits",), "flat", "flat")],
+)
+def test_the_shedding_study_starts_as_the_users_did(controls, start, expected):
+    study = study_of(overloaded().replace(controls=controls), start=start)
+    assert Remedies(study).shedding.settings.start == expected
+
+
+def test_a_point_that_sheds_load_ends_the_search_for_one():
+    work = counted(five_buses(), "cost", load_scale=3)
+    assert "load" in set(work.result.violations["kind"])
+    assert work.solves == 4

@@ -214,3 +214,25 @@ def test_many_controls_are_branched_on_while_no_point_is_within_the_limits(monke
     assert opf.solve(net, discrete=True).status == "feasible"
     monkeypatch.setattr("opfmodels.studies.discrete.REPAIR_SOLVES", 3)
     assert counted(net, discrete=True).solves < 12
+
+
+def test_a_short_choice_grows_by_the_best_of_a_few_controls(monkeypatch):
+    net = stepped(0, buses=10, taps=7, banks=5)
+    best = opf.solve(net, max_moves=4).objective
+    monkeypatch.setattr("opfmodels.studies.few_moves.MOST_SOLVES", 0)
+    assert opf.solve(net, max_moves=4).objective < 1.015 * best
+
+
+def test_the_smallest_moves_are_undone_first():
+    net = stepped(2, buses=6, taps=3, banks=2, band=0.08)
+    work = counted(net, min_gain=0.01)
+    assert (len(work.result.moves), work.solves < 11) == (2, True)
+
+
+def test_no_solve_is_spent_on_a_step_that_cannot_gain():
+    assert (
+        counted(
+            stepped(2, buses=8, taps=5, banks=4, positions=17, band=0.015), discrete=True
+        ).solves
+        <= 26
+    )

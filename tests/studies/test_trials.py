@@ -7,17 +7,16 @@ import pytest
 
 import opfmodels as opf
 from custom_ipm import Status
-from opfmodels.solving.hooks import Hooks
-from opfmodels.stopwatch import Stopwatch
+from opfmodels.powerflow.driver import solve_flow
+from opfmodels.solving.deadline import Deadline, OutOfTimeError
+from opfmodels.studies.discrete import _Search
 from opfmodels.studies.few_moves import Chooser
+from opfmodels.studies.infeasibility import _has_a_power_flow, _optimum_near
 from opfmodels.studies.search import Search
+from opfmodels.studies.security import Security
 from opfmodels.studies.study import Study
-from tests.support import five_buses
-
-
-def study_of(net, problem="losses", **settings):
-    model = opf.build(net, problem, **settings)
-    return Study(model, model.settings, Stopwatch(), Hooks())
+from tests.studies.work import study_of
+from tests.support import five_buses, spur_overloaded
 
 
 def test_meeting_the_limits_comes_before_any_merit():
@@ -102,3 +101,82 @@ def test_a_choice_that_breaks_a_limit_needs_its_least_violation(
         "opfmodels.studies.search.least_violation", lambda *_: study.at(outside, least)
     )
     assert search._without_prices(study.at(outside, priced)).solution.status is expected
+
+
+def test_a_held_control_may_stay_outside_its_range():
+    study = study_of(five_buses().update("branches", 3, tap_min=0.98), max_moves=2)
+    [tap] = [control for control in study.controls if control.kind.name == "tap"]
+    assert study.solve({tap: tap.held}).value(tap) == 0.975
+
+
+def test_no_solve_or_screening_is_begun_after_the_deadline():
+    study = study_of(five_buses(), n_1=True)
+    trial, security = study.solve(), Security(study)
+    study.deadline, findings = Deadline(-1), security.unscreened()
+    for work in (study.solve, lambda: _has_a_power_flow(study)):
+        with pytest.raises(OutOfTimeError):
+            work()
+    with pytest.raises(OutOfTimeError):
+        security.worst(findings, trial)
+    assert (study.solves, findings.screen) == (1, None)
+
+
+def test_a_flow_that_diverges_proves_no_balance(monkeypatch):
+    study = study_of(five_buses())
+    assert _has_a_power_flow(study)
+    monkeypatch.setattr(
+        "opfmodels.studies.infeasibility.solve_flow",
+        lambda *words, **named: replace(solve_flow(*words, **named), converged=False),
+    )
+    assert not _has_a_power_flow(study)
+
+
+def test_the_least_violation_owes_nothing_to_the_objective():
+    def least(costs):
+        net = spur_overloaded().update("generators", cost=opf.Polynomial((0, costs)))
+        study = study_of(net, "cost")
+        return study.solve(prices=study.limits.severity, weight=0).solution
+
+    cheap, dear = least(1e-9), least(1e9)
+    assert (cheap.iterations, cheap.x) == (dear.iterations, pytest.approx(dear.x, abs=1e-9))
+
+
+@pytest.mark.parametrize(
+    ("case", "outcomes", "starts"),
+    [
+        (five_buses, ["clear"], [0]),
+        (five_buses, ["outside", "clear"], [0, 1]),
+        (five_buses, ["failed", "failed", "clear"], [0, 0, None]),
+        (spur_overloaded, ["failed", "failed"], [0, 0]),
+    ],
+)
+def test_the_optimum_near_a_least_violation_is_sought_in_stages(case, outcomes, starts):
+    study = study_of(case())
+    trials, began = [study.solve(prices=study.limits.severity, weight=0)], []
+
+    def solve(ranges, near=None, **_):
+        began.append(next((n for n, trial in enumerate(trials) if trial is near), None))
+        outcome = outcomes[len(trials) - 1]
+        status = Status.NUMERICAL_FAILURE if outcome == "failed" else Status.OPTIMAL
+        excess = np.full(len(study.limits.kind), outcome == "outside", float)
+        trials.append(replace(study.at(study.nlp.x0, status), excess=excess))
+        return trials[-1]
+
+    study.solve = solve
+    assert _optimum_near(study, trials[0], study.limits.severity) is trials[-1]
+    assert began == starts
+
+
+def test_a_dive_ends_with_its_first_failed_solve():
+    study = study_of(five_buses(), discrete=True)
+    relaxed, asked = study.solve(), []
+
+    def fail(ranges, near):
+        asked.append(ranges)
+        pulls = np.ones(len(study.nlp.x0))
+        return replace(study.at(study.nlp.x0, Status.NUMERICAL_FAILURE), ranges=ranges, pulls=pulls)
+
+    search = _Search(study, relaxed, fail)
+    search._best = fail({}, relaxed)
+    search._dive()
+    assert len(asked) == 2

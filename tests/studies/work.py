@@ -5,6 +5,9 @@ from unittest.mock import patch
 
 import custom_ipm
 import opfmodels as opf
+from opfmodels.solving.hooks import Hooks
+from opfmodels.stopwatch import Stopwatch
+from opfmodels.studies.study import Study
 
 
 class Work(NamedTuple):
@@ -16,6 +19,12 @@ class Work(NamedTuple):
     @property
     def solves(self):
         return len(self.sizes)
+
+
+def study_of(net, problem="losses", **settings):
+    model = opf.build(net, problem, **settings)
+    model.editable = False
+    return Study(model, model.settings, Stopwatch(), Hooks())
 
 
 def counted(*words, **settings):
