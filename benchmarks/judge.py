@@ -8,7 +8,7 @@ import numpy as np
 from benchmarks.baseline import pglib_baseline
 from benchmarks.runs import Run
 from custom_ipm import NLP, Solution
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.nlp import stacked_bounds
 from opfmodels.grid import Grid
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification

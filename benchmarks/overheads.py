@@ -18,8 +18,8 @@ from scipy.sparse import csc_matrix
 
 import opfmodels
 from custom_ipm import Guess, Options, PyomoNLP
-from custom_ipm.assembly import Assembly
-from custom_ipm.presets.starting import interior_start
+from custom_ipm.algorithm.kkt_matrix import Assembly
+from custom_ipm.algorithm.presets.starting import interior_start
 
 
 def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:

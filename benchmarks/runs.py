@@ -10,7 +10,7 @@ from typing import Any, Protocol
 
 from benchmarks.peers import PEERS
 from benchmarks.suites import expanded
-from custom_ipm.api import SOLVERS
+from custom_ipm.frontends.dispatch import SOLVERS
 from opfmodels.formulations import FORMULATIONS
 from opfmodels.problems import PROBLEMS
 from opfmodels.settings.schema import Settings

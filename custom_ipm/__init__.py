@@ -2,15 +2,15 @@
 
 from typing import TYPE_CHECKING
 
+from custom_ipm.frontends.registration import register_with_pyomo
 from custom_ipm.lazy import lazy_exports
-from custom_ipm.registration import register_with_pyomo
 
 if TYPE_CHECKING:
-    from custom_ipm.api import solve
-    from custom_ipm.callbacks import CallbackNLP
+    from custom_ipm.algorithm.newton import Direction, Newton
     from custom_ipm.export.errors import UnsupportedModelError
     from custom_ipm.export.model import PyomoNLP
-    from custom_ipm.newton import Direction, Newton
+    from custom_ipm.frontends.callbacks import CallbackNLP
+    from custom_ipm.frontends.dispatch import solve
     from custom_ipm.nlp import NLP
     from custom_ipm.options import Options
     from custom_ipm.solution import Guess, Iteration, Solution, Status
@@ -35,9 +35,9 @@ _HOMES = (
     "solution",
     "nlp",
     "options",
-    "newton",
-    "api",
-    "callbacks",
+    "algorithm.newton",
+    "frontends.dispatch",
+    "frontends.callbacks",
     "export.model",
 )
 __getattr__, __dir__ = lazy_exports(globals(), [f"custom_ipm.{home}" for home in _HOMES])

@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Vector = NDArray[np.float64]
 Indices = NDArray[np.intp]
 
+INFINITE = 1e19  # bounds this large mean none, as in Ipopt
+
 
 class NLP(Protocol):
     """Minimise f(x) subject to c_lower ≤ c(x) ≤ c_upper and x_lower ≤ x ≤ x_upper.
@@ -35,3 +37,9 @@ class NLP(Protocol):
     def hessian(self, x: Vector, multipliers: Vector, objective_factor: float) -> Vector: ...
 
     def hessianstructure(self) -> tuple[Indices, Indices]: ...
+
+
+def stacked_bounds(nlp: NLP) -> tuple[Vector, Vector]:
+    """The bounds of q = [c(x); x]."""
+    lower, upper = np.append(nlp.c_lower, nlp.x_lower), np.append(nlp.c_upper, nlp.x_upper)
+    return np.where(lower > -INFINITE, lower, -np.inf), np.where(upper < INFINITE, upper, np.inf)

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-from custom_ipm.api import Solver
 from custom_ipm.collector import collector_paused
+from custom_ipm.frontends.dispatch import Solver
 from custom_ipm.solution import Observer
 from opfmodels.formulations import Formulation
 from opfmodels.formulations.components import Model

@@ -12,7 +12,7 @@ from benchmarks.general.catalogue import FAMILY_OF, PROBLEMS, chosen
 from benchmarks.general.judge import judged
 from benchmarks.runs import name_of, resolved
 from custom_ipm import PyomoNLP
-from custom_ipm.api import SOLVERS
+from custom_ipm.frontends.dispatch import SOLVERS
 
 _TRACED = ["objective", "primal_infeasibility", "dual_infeasibility", "mu", "seconds"]
 

@@ -15,8 +15,8 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from custom_ipm.export.operations import Flags, Operation
+from custom_ipm.linalg.sparse import Pattern, collect
 from custom_ipm.nlp import Indices
-from custom_ipm.sparse import Pattern, collect
 
 
 @dataclass(frozen=True)

@@ -7,11 +7,11 @@ Gradients go forward through the batches. The Hessian of a weighted sum of outpu
 import numpy as np
 from scipy.sparse import csc_array, csr_array
 
-from custom_ipm.congruence import Congruence
 from custom_ipm.export.graph import Atoms, Graph
 from custom_ipm.export.operations import Flags, Partials
+from custom_ipm.linalg.congruence import Congruence
+from custom_ipm.linalg.sparse import Pattern, Product, Scatter
 from custom_ipm.nlp import Indices, Vector
-from custom_ipm.sparse import Pattern, Product, Scatter
 
 
 class Tape:

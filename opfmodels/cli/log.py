@@ -2,7 +2,7 @@
 
 import click
 
-from custom_ipm.log import HEADING, log_lines
+from custom_ipm.frontends.log import HEADING, log_lines
 from custom_ipm.solution import Iteration
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import opfmodels as opf
-from custom_ipm.log import log_lines
+from custom_ipm.frontends.log import log_lines
 from opfmodels.results.escaping import printable
 from opfmodels.settings.schema import Settings
 from opfmodels.settings.study_file import dumps

@@ -5,9 +5,9 @@ from typing import Any
 
 import custom_ipm
 from custom_ipm import NLP, Guess, Iteration, Solution
-from custom_ipm.ipopt import FOR_POWER_NETWORKS, IpoptMissingError
+from custom_ipm.frontends.ipopt import FOR_POWER_NETWORKS, IpoptMissingError
 from custom_ipm.options import OptionError
-from custom_ipm.scaling import Scaled, Units
+from custom_ipm.variants.scaling import Scaled, Units
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.hooks import Hooks
 from parsers import InputError

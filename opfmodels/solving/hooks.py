@@ -4,7 +4,7 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from dataclasses import dataclass, field
 
-from custom_ipm.api import Solver
+from custom_ipm.frontends.dispatch import Solver
 from custom_ipm.solution import Observer
 from opfmodels.solving.deadline import Deadline
 

@@ -12,9 +12,9 @@ import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm import Guess, PyomoNLP, Solution, Status
-from custom_ipm.elastic import Elastic, Penalty
-from custom_ipm.scaling import Units
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.nlp import stacked_bounds
+from custom_ipm.variants.elastic import Elastic, Penalty
+from custom_ipm.variants.scaling import Units
 from opfmodels.formulations.components import Model, spread
 from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.grid.taps import parallel_controls

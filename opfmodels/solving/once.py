@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 
 from custom_ipm import Guess, PyomoNLP, Solution, Status
-from custom_ipm.elastic import Elastic
-from custom_ipm.progress import BudgetSpentError
+from custom_ipm.algorithm.progress import BudgetSpentError
 from custom_ipm.solution import Iteration, Observer
+from custom_ipm.variants.elastic import Elastic
 from opfmodels.formulations.components import Model
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.call import call_solver

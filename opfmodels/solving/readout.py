@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm import PyomoNLP, Solution, Status
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.nlp import stacked_bounds
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
 from opfmodels.modelling.interchange import broken_interchange

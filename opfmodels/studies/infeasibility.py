@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from custom_ipm import Iteration, Status
-from custom_ipm.progress import BudgetSpentError
+from custom_ipm.algorithm.progress import BudgetSpentError
 from opfmodels.grid import Flags, Floats
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.problems import PROBLEMS

@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from custom_ipm import PyomoNLP
-from custom_ipm.scaling import Units
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.nlp import stacked_bounds
+from custom_ipm.variants.scaling import Units
 from opfmodels.formulations.base import Limit
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Flags, Floats, Integers

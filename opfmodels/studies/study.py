@@ -8,10 +8,10 @@ from dataclasses import replace
 import numpy as np
 
 from custom_ipm import NLP, Guess, PyomoNLP, Solution, Status
-from custom_ipm.elastic import Elastic, Penalty
-from custom_ipm.linking import Linked
+from custom_ipm.nlp import stacked_bounds
 from custom_ipm.solution import Observer
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.variants.elastic import Elastic, Penalty
+from custom_ipm.variants.linking import Linked
 from opfmodels.formulations.components import Model
 from opfmodels.grid import Floats, Grid, State
 from opfmodels.modelling.readback import holding

@@ -121,7 +121,7 @@ def test_a_warm_start_reads_back_the_multipliers(kept, sense, monkeypatch):
         calls.append((guess, custom_ipm.solve(nlp, method, guess=guess, **options)))
         return calls[-1][1]
 
-    monkeypatch.setattr("custom_ipm.plugin.solve", recorded)
+    monkeypatch.setattr("custom_ipm.frontends.plugin.solve", recorded)
     model = disc(sense)
     for name in {"rc", "ipopt_zL_out", "ipopt_zU_out"} - {*kept}:
         model.del_component(name)

@@ -86,7 +86,9 @@ def test_its_runs_share_the_iteration_limit_and_the_clock(monkeypatch):
     short = solve(model, max_iterations=whole.iterations - 1)
     assert (short.status, short.iterations) == (Status.ITERATION_LIMIT, whole.iterations - 1)
 
-    monkeypatch.setattr("custom_ipm.ipopt.time", SimpleNamespace(perf_counter=count().__next__))
+    monkeypatch.setattr(
+        "custom_ipm.frontends.ipopt.time", SimpleNamespace(perf_counter=count().__next__)
+    )
     late = solve(model, time_limit=len(numbers) - 1.5)
     assert (late.status, len(late.history)) == (Status.TIME_LIMIT, len(numbers) - 1)
 

@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 import custom_ipm
 import opfmodels as opf
 from custom_ipm import Guess, Options, PyomoNLP, Status
-from custom_ipm.presets.textbook import textbook_start
+from custom_ipm.algorithm.presets.textbook import textbook_start
 from tests.support import METHODS, SOLVERS, close, five_buses
 
 

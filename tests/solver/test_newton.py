@@ -9,11 +9,11 @@ from scipy.sparse import coo_array, csr_array, random_array, tril
 
 import opfmodels as opf
 from custom_ipm import Guess, Options, PyomoNLP
-from custom_ipm.congruence import Congruence
-from custom_ipm.ldl import FixedOrderLDL, PivotingLDL
-from custom_ipm.presets.robust import Robust
-from custom_ipm.presets.starting import interior_start
-from custom_ipm.sparse import Pattern
+from custom_ipm.algorithm.presets.robust import Robust
+from custom_ipm.algorithm.presets.starting import interior_start
+from custom_ipm.linalg.congruence import Congruence
+from custom_ipm.linalg.ldl import FixedOrderLDL, PivotingLDL
+from custom_ipm.linalg.sparse import Pattern
 from tests.support import five_buses
 
 seeds = st.integers(0, 10**6)

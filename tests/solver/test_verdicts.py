@@ -11,9 +11,9 @@ import custom_ipm
 import opfmodels as opf
 from benchmarks.general.cops.geometry import camshape
 from custom_ipm import Guess, Options, PyomoNLP, Status
-from custom_ipm.kkt import KKTSystem
-from custom_ipm.presets.starting import interior_start
-from custom_ipm.presets.stopping import StoppingTest
+from custom_ipm.algorithm.kkt import KKTSystem
+from custom_ipm.algorithm.presets.starting import interior_start
+from custom_ipm.algorithm.presets.stopping import StoppingTest
 from tests.solver.hock_schittkowski import POSITIVE, model_of, none
 from tests.support import METHODS, SOLVERS, five_buses, needs_ipopt, network
 

@@ -6,9 +6,9 @@ import pytest
 
 import opfmodels as opf
 from custom_ipm import PyomoNLP, Status
-from custom_ipm.elastic import Elastic, Penalty
-from custom_ipm.progress import BudgetSpentError
-from custom_ipm.standard_form import stacked_bounds
+from custom_ipm.algorithm.progress import BudgetSpentError
+from custom_ipm.nlp import stacked_bounds
+from custom_ipm.variants.elastic import Elastic, Penalty
 from tests.oracles import by_differences, exported
 from tests.studies.cases import rescaled
 from tests.studies.failing import Failing

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 import custom_ipm
 import opfmodels as opf
-from custom_ipm.linking import Linked
+from custom_ipm.variants.linking import Linked
 from opfmodels.grid import Grid
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows

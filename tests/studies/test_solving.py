@@ -11,7 +11,7 @@ from pytest import approx
 import custom_ipm
 import opfmodels as opf
 from custom_ipm import PyomoNLP, Status
-from custom_ipm.ipopt import FOR_POWER_NETWORKS
+from custom_ipm.frontends.ipopt import FOR_POWER_NETWORKS
 from opfmodels.solving.units import natural_units
 from tests.studies.cases import constant_power, rescaled
 from tests.studies.failing import Failing

@@ -1,0 +1,1 @@
+"""The interior-point method: one loop, four search directions and two presets."""

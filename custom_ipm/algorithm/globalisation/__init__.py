@@ -1,0 +1,1 @@
+"""What makes Newton's method converge from afar, and to a minimum."""

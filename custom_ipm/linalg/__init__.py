@@ -1,0 +1,1 @@
+"""Sparse products and factorisations, on patterns that are worked out once."""
