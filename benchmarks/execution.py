@@ -15,14 +15,14 @@ from benchmarks.suites import network_of
 from custom_ipm import PyomoNLP
 from custom_ipm.collector import collector_paused
 from opfmodels import build
+from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.settings.schema import Settings
 from opfmodels.settings.study_file import dumps
-from opfmodels.solving.call import feasibility_tolerance
+from opfmodels.solving.cold_start import run_solver
 from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
-from opfmodels.solving.once import run_solver
 from opfmodels.solving.readout import result_of
-from opfmodels.stopwatch import Stopwatch
+from opfmodels.solving.solver_call import feasibility_tolerance
 from parsers.cases import locate
 
 _TRACED = ["objective", "primal_infeasibility", "dual_infeasibility", "mu", "seconds"]

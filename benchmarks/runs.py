@@ -11,8 +11,8 @@ from typing import Any, Protocol
 from benchmarks.peers import PEERS
 from benchmarks.suites import expanded
 from custom_ipm.frontends.dispatch import SOLVERS
-from opfmodels.formulations import FORMULATIONS
-from opfmodels.problems import PROBLEMS
+from opfmodels.model.formulations import FORMULATIONS
+from opfmodels.model.problems import PROBLEMS
 from opfmodels.settings.schema import Settings
 from parsers import InputError
 from parsers.errors import suggestion

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from opfmodels.flowing import flow
+from opfmodels.api.power_flow import flow
 from opfmodels.grid import Grid
 from opfmodels.powerflow.driver import solve_flow
 from parsers import Network

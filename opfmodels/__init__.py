@@ -3,14 +3,17 @@
 from typing import TYPE_CHECKING
 
 from custom_ipm.lazy import lazy_exports
+from opfmodels.version import VERSION
 
 if TYPE_CHECKING:
     from opfmodels import plots
-    from opfmodels.api import build, solve
-    from opfmodels.checking import check
-    from opfmodels.flowing import flow
-    from opfmodels.formulations import Formulation, Polar, Rectangular
-    from opfmodels.problems import (
+    from opfmodels.api.data_check import check
+    from opfmodels.api.optimisation import build, solve
+    from opfmodels.api.power_flow import flow
+    from opfmodels.api.result import Result
+    from opfmodels.api.sweeps import sweep
+    from opfmodels.model.formulations import Formulation, Polar, Rectangular
+    from opfmodels.model.problems import (
         MaxLoadability,
         MaxTransfer,
         MinCost,
@@ -20,11 +23,9 @@ if TYPE_CHECKING:
         MinShedding,
         Problem,
     )
-    from opfmodels.results.result import Result
-    from opfmodels.sweeping import sweep
     from parsers import InputError, Network, Piecewise, Polynomial, read, write
 
-__version__ = "0.1.0"
+__version__ = VERSION
 
 __all__ = [
     "Formulation",
@@ -55,12 +56,12 @@ __all__ = [
 
 _HOMES = (
     "parsers",
-    "opfmodels.flowing",
-    "opfmodels.checking",
-    "opfmodels.problems",
-    "opfmodels.formulations",
-    "opfmodels.api",
-    "opfmodels.sweeping",
+    "opfmodels.api.power_flow",
+    "opfmodels.api.data_check",
+    "opfmodels.model.problems",
+    "opfmodels.model.formulations",
+    "opfmodels.api.optimisation",
+    "opfmodels.api.sweeps",
     "opfmodels.plots",
 )
 __getattr__, __dir__ = lazy_exports(globals(), _HOMES)

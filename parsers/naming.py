@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,9 +16,7 @@ import pandas as pd
 from parsers.errors import InputError, listing, suggestion
 from parsers.schema import TABLES
 
-if TYPE_CHECKING:
-    from parsers.network import Network
-
+Network = Any  # which uses this module, and so cannot be imported here
 Selector = int | str | Iterable[int | str] | None
 
 

@@ -1,8 +1,9 @@
 """An NLP under other bounds, some of which may be passed at a price.
 
-    minimise weight·f(x) + unit·Σ (p + n)  subject to  lower ≤ q + give·(p - n) ≤ upper,  p, n ≥ 0
+    minimise weight·f(x) + unit·Σ (p + n)  subject to  lower ≤ q + s·(p - n) ≤ upper,  p, n ≥ 0
 
-q = [c(x); x] stacks the rows and the variables. Only its soft entries get a p and an n.
+q = [c(x); x] stacks the rows and the variables. Only its soft entries get a p and an n, and s is
+the scale of those slacks.
 """
 
 from dataclasses import dataclass, replace
@@ -17,7 +18,7 @@ from custom_ipm.variants.scaling import Units
 @dataclass(frozen=True)
 class Penalty:
     soft: Indices  # positions in q
-    give: Vector  # how far each yields for one `unit` of cost
+    slack_scale: Vector  # how far each yields for one `unit` of cost
     unit: float = 1.0
     weight: float = 1.0  # of the NLP's own objective
     squared: bool = False  # whether p and n cost their squares
@@ -34,8 +35,8 @@ class Elastic:
         row = np.where(soft < m, soft, m + np.cumsum(soft >= m) - 1)
         short, over = np.isfinite(lower[soft]), np.isfinite(upper[soft])
         self._rows = np.append(row[short], row[over])
-        self._effect = np.append(penalty.give[short], -penalty.give[over])
-        most = penalty.most / penalty.give
+        self._effect = np.append(penalty.slack_scale[short], -penalty.slack_scale[over])
+        most = penalty.most / penalty.slack_scale
         self._slacks = np.arange(n, n + len(self._rows))
 
         self.c_lower, self.c_upper = (np.append(b[:m], b[m + self._moved]) for b in (lower, upper))

@@ -7,12 +7,12 @@ from pathlib import Path
 import click
 
 from opfmodels import plots
+from opfmodels.api.result import Result
 from opfmodels.cli.outputs import check_output
 from opfmodels.cli.running import NO_SOLUTION
 from opfmodels.plots.canvas import IMAGES, blank_figure
 from opfmodels.reports.sections import chosen_sections
 from opfmodels.results.escaping import printable
-from opfmodels.results.result import Result
 from parsers import InputError
 from parsers.writing import WRITERS
 

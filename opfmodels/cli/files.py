@@ -16,7 +16,7 @@ MOST_FINDINGS = 15  # of one kind
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
 def check(case: str, everything: bool, as_json: bool) -> int:
     """Look CASE over for data that is probably wrong. Exits with 1 if it cannot be optimised."""
-    from opfmodels.checking import check, tally
+    from opfmodels.api.data_check import check, tally
 
     findings = check(case)
     if as_json:

@@ -34,7 +34,7 @@ from opfmodels.cli.startup import import_pyomo_quickly
 def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
     import_pyomo_quickly()
-    from opfmodels.api import solve
+    from opfmodels.api.optimisation import solve
     from opfmodels.cli.log import IterationLog
 
     if not quiet:
@@ -55,7 +55,7 @@ def solve(quiet: bool, **flags: Any) -> int:
 @options.output_options
 def flow(**flags: Any) -> int:
     """Solve the power flow of CASE, with the controls that it asks for."""
-    from opfmodels.flowing import flow
+    from opfmodels.api.power_flow import flow
 
     return _run(flow, **flags)
 

@@ -8,11 +8,12 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from opfmodels.api.result import Result
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import aligned, readable
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
-from opfmodels.results.result import Result
 from parsers.errors import listing
 
 MOST_ROWS = 12  # of one kind
@@ -72,7 +73,7 @@ def _heading(console: Console, title: str, rows: pd.DataFrame, brief: bool, styl
 
 
 def _print_overview(console: Console, result: Result) -> None:
-    figures = wording.comparison(wording.before_and_after(result))
+    figures = wording.comparison(before_and_after(result))
     console.print()
     console.print(table(["", *map(str, figures)], figures.itertuples(name=None), labels=1))
     if list(figures) == ["after"]:

@@ -1,5 +1,5 @@
 """The energised part of a network as per-unit arrays, and what follows from its shape."""
 
-from opfmodels.grid.arrays import Elements, Flags, Floats, Grid, Integers, State
+from opfmodels.grid.arrays import Elements, Flags, Floats, Grid, Integers, OperatingPoint
 
-__all__ = ["Elements", "Flags", "Floats", "Grid", "Integers", "State"]
+__all__ = ["Elements", "Flags", "Floats", "Grid", "Integers", "OperatingPoint"]

@@ -122,7 +122,7 @@ class Shunts(Elements):
 
 
 @dataclass(frozen=True)
-class State:
+class OperatingPoint:
     """An operating point, in the order of a grid's arrays."""
 
     vm: Floats
@@ -155,7 +155,7 @@ class Grid:
         self.shunts = self._shunts()
         self.nodes = self._nodes()
 
-    def stored_state(self) -> State:
+    def stored_state(self) -> OperatingPoint:
         """The file's own operating point, with each regulated bus at its set-point."""
         buses, generators = self.buses, self.generators
         vm = np.where(buses.vm > 0, buses.vm, 1.0)
@@ -163,7 +163,7 @@ class Grid:
         vm[generators.at[regulating]] = generators.vm_set[regulating]
         vm = np.where(buses.regulated, self.nodes.magnitudes(vm), vm)
         settings = self.branches.tap, self.branches.shift, self.shunts.b
-        return State(vm, buses.va, generators.p, generators.q, *settings)
+        return OperatingPoint(vm, buses.va, generators.p, generators.q, *settings)
 
     @property
     def series(self) -> NDArray[Any]:

@@ -5,12 +5,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from opfmodels.grid.arrays import Floats, Grid, State
+from opfmodels.grid.arrays import Floats, Grid, OperatingPoint
 
 Complexes = NDArray[Any]  # NumPy's types lose track of complex arithmetic
 
 
-def branch_flows(grid: Grid, state: State) -> tuple[Complexes, Complexes]:
+def branch_flows(grid: Grid, state: OperatingPoint) -> tuple[Complexes, Complexes]:
     """The complex power that enters each branch at its from end, and at its to end."""
     branches, voltage = grid.branches, state.vm * np.exp(1j * state.va)
     inner, far = (
@@ -27,7 +27,7 @@ def branch_flows(grid: Grid, state: State) -> tuple[Complexes, Complexes]:
     return sent, received
 
 
-def carried(grid: Grid, state: State, flows: tuple[Any, Any], flow_limit: str) -> Floats:
+def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any], flow_limit: str) -> Floats:
     """What a rating limits, at the end where it is larger."""
     ends = [
         np.abs(power.real if flow_limit == "mw" else power)
@@ -37,7 +37,7 @@ def carried(grid: Grid, state: State, flows: tuple[Any, Any], flow_limit: str) -
     return np.maximum(*ends)
 
 
-def _surplus(grid: Grid, state: State, sent: Complexes, received: Complexes) -> Complexes:
+def _surplus(grid: Grid, state: OperatingPoint, sent: Complexes, received: Complexes) -> Complexes:
     """What each bus has left for its switches to carry away."""
     shunts = grid.shunts
     surplus: Complexes = -(state.load_factor * grid.buses.demand(state.vm) + state.extra_load)

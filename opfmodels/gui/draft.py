@@ -7,7 +7,7 @@ from typing import Any
 
 from custom_ipm.options import OptionError, Options
 from opfmodels.gui.request import Request
-from opfmodels.problems import PROBLEMS
+from opfmodels.model.problems import PROBLEMS
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from opfmodels.settings.study_file import refuse_files
 from parsers import InputError

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 
 from opfmodels.gui.draft import Draft
-from opfmodels.modelling.scenario import changed
+from opfmodels.model.preparation.changes import changed
 from opfmodels.settings.schema import NETWORK_SETTINGS, Settings
-from opfmodels.studies.remedies import USUAL_TAPS
+from opfmodels.studies.feasibility.remedies import USUAL_TAPS
 from parsers import InputError, Network
 from parsers.naming import labels, select
 from parsers.schema import LIMITS, RANGES, TABLES, Kind

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from opfmodels.results.result import Result, network_of
+from opfmodels.api.result import Result
+from opfmodels.results.result import network_of
 from parsers import InputError, Network
 from parsers.naming import labels, select
 

@@ -4,7 +4,7 @@ from importlib.resources import files
 
 from nicegui import ui
 
-from opfmodels.gui.desk import Desk
+from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.session import Session
 from opfmodels.gui.views import case, compare, diagram, download, limits, log, results, setup
 from opfmodels.plots.canvas import ALARM, COLOURS
@@ -23,32 +23,32 @@ TABS = {
 
 
 def show_page(session: Session) -> None:
-    desk = Desk(session)
+    navigation = Navigation(session)
     ui.colors(primary=COLOURS[0], negative=ALARM)
     ui.add_css(files(__package__).joinpath("page.css").read_text(encoding="utf-8") + svg.STYLE)
-    _header(desk)
+    _header(navigation)
     with ui.left_drawer(value=True, bordered=True).props("width=104 breakpoint=0").classes("p-0"):
         tabs = ui.tabs().props("vertical no-caps active-color=primary").classes("w-full h-auto")
         with tabs:
             for name, (icon, _) in TABS.items():
                 ui.tab(name, icon=icon).classes("text-slate-600")
     tabs.on_value_change(
-        lambda event: None if event.value == desk.tab else desk.go(str(event.value))
+        lambda event: None if event.value == navigation.tab else navigation.go(str(event.value))
     )
     content = ui.column().classes("w-full")
 
     def redraw() -> None:
-        tabs.value = desk.tab
-        with content.clear(), desk.telling():
-            TABS[desk.tab][1](desk)
+        tabs.value = navigation.tab
+        with content.clear(), navigation.telling():
+            TABS[navigation.tab][1](navigation)
 
-    desk.redraw = redraw
-    ui.timer(0.1, desk.catch_up)
+    navigation.redraw = redraw
+    ui.timer(0.1, navigation.catch_up)
     redraw()
 
 
-def _header(desk: Desk) -> None:
-    session = desk.session
+def _header(navigation: Navigation) -> None:
+    session = navigation.session
     with ui.header().classes("items-center bg-slate-900 py-2 flex-nowrap"):
         ui.label("opfmodels").classes("text-lg font-bold tracking-tight")
         name = ui.label().classes("text-slate-300 truncate")
@@ -63,5 +63,7 @@ def _header(desk: Desk) -> None:
             ui.button("Cancel", on_click=session.cancel, color="negative").props(
                 "no-caps unelevated"
             )
-        run = ui.button("Run", icon="play_arrow", on_click=desk.solve).props("no-caps unelevated")
+        run = ui.button("Run", icon="play_arrow", on_click=navigation.solve).props(
+            "no-caps unelevated"
+        )
         run.bind_enabled_from(session, "is_running", lambda is_running: not is_running)

@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import pandas as pd
 from nicegui import background_tasks, ui
 
-from opfmodels.gui.desk import Desk, backstage
+from opfmodels.gui.navigation import Navigation, backstage
 from opfmodels.gui.session import Run
 from opfmodels.reports import columns
 from opfmodels.reports.page import picture
@@ -30,31 +30,35 @@ def card(title: str = "", hint: str = "") -> Iterator[ui.card]:
         yield element
 
 
-def toggle(desk: Desk, name: str, options: Iterable[Word]) -> Word:
+def toggle(navigation: Navigation, name: str, options: Iterable[Word]) -> Word:
     """A choice that the page remembers. Returns the present one. A mapping gives their titles."""
     titles = {word: word.replace("-", " ").capitalize() for word in options}
     titles.update(options if isinstance(options, Mapping) else {})
-    value: Word = desk.choices[name] if desk.choices.get(name) in titles else next(iter(titles))
-    element = ui.toggle(titles, value=value, on_change=lambda e: desk.choose(name, e.value))
+    value: Word = (
+        navigation.choices[name] if navigation.choices.get(name) in titles else next(iter(titles))
+    )
+    element = ui.toggle(titles, value=value, on_change=lambda e: navigation.choose(name, e.value))
     element.props("no-caps unelevated color=grey-2 text-color=grey-9").classes("flex-wrap")
     return value
 
 
-def run_menu(desk: Desk, run: Run, label: str, on_change: Callable[[Run], object]) -> None:
-    runs = {each.number: each for each in desk.session.runs}
+def run_menu(
+    navigation: Navigation, run: Run, label: str, on_change: Callable[[Run], object]
+) -> None:
+    runs = {each.number: each for each in navigation.session.runs}
     titles = {number: each.title for number, each in reversed(runs.items())}
     menu = ui.select(titles, label=label, value=run.number)
     menu.on_value_change(lambda event: on_change(runs[event.value])).props(FIELD).classes("w-96")
 
 
-def run_heading(desk: Desk) -> Run | None:
+def run_heading(navigation: Navigation) -> Run | None:
     """The run that is being looked at, with a menu of the others."""
 
     def show(run: Run) -> None:
-        desk.run, desk.element = run, None
-        desk.redraw()
+        navigation.run, navigation.element = run, None
+        navigation.redraw()
 
-    if (run := desk.run) is None:
+    if (run := navigation.run) is None:
         ui.label("There is no result yet. Press Run.").classes("text-slate-500")
         return None
     with ui.row().classes("w-full items-center justify-between"):
@@ -64,7 +68,7 @@ def run_heading(desk: Desk) -> Run | None:
                 f"headline text-xl font-semibold {colour}"
             )
             ui.label(wording.provenance(run.result)).classes("text-sm text-slate-500")
-        run_menu(desk, run, "Showing", show)
+        run_menu(navigation, run, "Showing", show)
     return run
 
 

@@ -13,7 +13,7 @@ from typing import IO, Any
 
 import opfmodels as opf
 from opfmodels.gui.request import Request
-from opfmodels.results import wording
+from opfmodels.powerflow.result import before_and_after
 
 
 class StoppedError(Exception):
@@ -55,7 +55,7 @@ def _send(pipe: IO[bytes], message: object) -> None:
 def _answer(request: Request, network: opf.Network, say: Callable[[str], object]) -> object:
     try:
         result = request.run(network, say)
-        wording.before_and_after(result)  # so that the base case's flow is solved here too
+        before_and_after(result)  # so that the base case's flow is solved here too
     except opf.InputError as error:
         return error
     except BrokenPipeError:
@@ -70,7 +70,7 @@ def _serve() -> None:
     """Until the workbench closes the pipes."""
     with suppress(EOFError, BrokenPipeError), os.fdopen(os.dup(1), "wb") as replies:
         os.dup2(2, 1)  # what a solver prints must stay out of the replies
-        import_module("opfmodels.api")
+        import_module("opfmodels.api.optimisation")
         while True:
             request, network = pickle.load(sys.stdin.buffer)
             _send(replies, _answer(request, network, lambda line: _send(replies, line)))

@@ -1,11 +1,10 @@
 """Figures in one style, made without touching Matplotlib's global state."""
 
-import io
 import os
-import warnings
 from pathlib import Path
 from typing import Any
 
+from opfmodels.plots.images import rendered
 from parsers import InputError
 from parsers.flattening import one_line
 from parsers.text import write_atomically
@@ -57,14 +56,6 @@ def message(title: str, text: str) -> Any:
 def literal(text: object) -> str:
     """Matplotlib would read what is between dollar signs as a formula."""
     return one_line(str(text)).replace("$", r"\$")
-
-
-def rendered(figure: Any, ending: str) -> bytes:
-    image = io.BytesIO()
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from font")  # it is drawn as a box
-        figure.savefig(image, format=ending[1:], dpi=130)
-    return image.getvalue()
 
 
 def save(figure: Any, path: str | os.PathLike[str]) -> None:

@@ -8,12 +8,13 @@ import pandas as pd
 
 from opfmodels.plots import canvas
 from opfmodels.plots.canvas import ALARM, COLOURS, FAINT, MUTED, literal
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.results import wording
-from opfmodels.results.result import Result, network_of
+from opfmodels.results.result import ResultData, network_of
 from parsers import InputError
 from parsers.naming import select
 
-Results = Result | Iterable[Result] | Mapping[str, Result]
+Results = ResultData | Iterable[ResultData] | Mapping[str, ResultData]
 
 MOST_NAMED_BUSES, MOST_IN_ORDER = 60, 400
 _FAMILY_COLOURS = dict(
@@ -38,7 +39,7 @@ def voltages(results: Results) -> Any:
         raise InputError(
             "These results have different buses, so their voltages cannot be compared."
         )
-    named = wording.before_and_after(last) if len(named) == 1 else named
+    named = before_and_after(last) if len(named) == 1 else named
     live = last.buses["vm_pu"].dropna()
     in_order = len(live) <= MOST_IN_ORDER
     live = live if in_order else live.sort_values(kind="stable")
@@ -68,7 +69,7 @@ def voltages(results: Results) -> Any:
     return figure
 
 
-def have_same_buses(first: Result, second: Result) -> bool:
+def have_same_buses(first: ResultData, second: ResultData) -> bool:
     return set(first.buses.index) == set(second.buses.index)
 
 
@@ -87,7 +88,7 @@ def _draw_limits(axes: Any, limits: pd.DataFrame, profiles: pd.DataFrame) -> lis
     return ends
 
 
-def moves(result: Result, most: int = 20) -> Any:
+def moves(result: ResultData, most: int = 20) -> Any:
     """Each control's move, within its range: the `most` largest of each kind."""
     title = f"Control moves in {checked(result).case}"
     if result.moves.empty:
@@ -109,7 +110,7 @@ def moves(result: Result, most: int = 20) -> Any:
     return figure
 
 
-def _draw_moves(axes: Any, result: Result, kind: str, shown: pd.DataFrame) -> None:
+def _draw_moves(axes: Any, result: ResultData, kind: str, shown: pd.DataFrame) -> None:
     at, network = np.arange(len(shown)), network_of(result)
     table, _, _, *ends = wording.quantity(kind)
     rows = [select(network, table, element)[0] for element in shown["element"]]
@@ -123,7 +124,7 @@ def _draw_moves(axes: Any, result: Result, kind: str, shown: pd.DataFrame) -> No
     axes.grid(False, axis="y")
 
 
-def bottlenecks(result: Result, most: int = 15) -> Any:
+def bottlenecks(result: ResultData, most: int = 15) -> Any:
     """The limits that cost the most, by what easing each would gain."""
     title = f"Bottlenecks of {checked(result).case}"
     worst = result.binding[result.binding["gain"] > 0].head(most)
@@ -173,13 +174,13 @@ def residuals(histories: Mapping[str, Any], title: str) -> Any:
     return figure
 
 
-def checked(result: object) -> Result:
-    if not isinstance(result, Result):
+def checked(result: object) -> ResultData:
+    if not isinstance(result, ResultData):
         raise InputError(f"Plot a result of `solve` or `flow`, not a {type(result).__name__}.")
     return result
 
 
-def _named(results: Results) -> dict[str, Result]:
+def _named(results: Results) -> dict[str, ResultData]:
     if isinstance(results, Mapping):
         named = {str(name): checked(result) for name, result in results.items()}
     else:
@@ -194,5 +195,5 @@ def _named(results: Results) -> dict[str, Result]:
     return named
 
 
-def _place(result: Result, kind: str, element: str) -> str:
+def _place(result: ResultData, kind: str, element: str) -> str:
     return literal(wording.place(result, kind, element)[:32])

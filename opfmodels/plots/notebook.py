@@ -2,7 +2,7 @@
 
 import matplotlib.figure
 
-from opfmodels.plots.canvas import rendered
+from opfmodels.plots.images import rendered
 
 
 class Figure(matplotlib.figure.Figure):

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.sparse import diags_array
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.powerflow.equations import factorised
 from opfmodels.powerflow.sharing import with_active_balance
 
 
-def dc_flow(grid: Grid, state: State) -> State:
+def dc_flow(grid: Grid, state: OperatingPoint) -> OperatingPoint:
     """Raises RuntimeError if reactances cancel and leave the angles undetermined."""
     buses, incidence, ones = grid.buses, grid.incidence, np.ones(len(grid.buses))
     nodes = grid.nodes

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.powerflow.controls.adjusters import (
     Adjuster,
     adjusters_of,
@@ -26,7 +26,7 @@ TOLERANCE = 1e-8  # of a mismatch, in natural units
 
 @dataclass(frozen=True)
 class Outcome:
-    state: State  # if it has not converged, the point of least mismatch
+    state: OperatingPoint  # if it has not converged, the point of least mismatch
     converged: bool
     iterations: int
     regulators: Regulators | None = None
@@ -37,7 +37,7 @@ class Outcome:
 @np.errstate(all="ignore")  # a diverging method overflows
 def solve_flow(
     grid: Grid,
-    state: State | None = None,
+    state: OperatingPoint | None = None,
     *,
     method: str = "newton",
     controls: Collection[str] = (),
@@ -59,7 +59,7 @@ def solve_flow(
     return Outcome(with_generation(equations, found.vm, found.va), *found[2:])
 
 
-def with_generation(equations: Equations, vm: Floats, va: Floats) -> State:
+def with_generation(equations: Equations, vm: Floats, va: Floats) -> OperatingPoint:
     grid, state, mismatch = equations.grid, equations.state, equations.mismatch(vm, va)
     regulating = grid.buses.regulated[grid.generators.at]
     return replace(
@@ -71,7 +71,9 @@ def with_generation(equations: Equations, vm: Floats, va: Floats) -> State:
     )
 
 
-def _with_controls(grid: Grid, state: State, controls: Collection[str], method: Method) -> Outcome:
+def _with_controls(
+    grid: Grid, state: OperatingPoint, controls: Collection[str], method: Method
+) -> Outcome:
     regulators = Regulators.of(grid, state, controls)
     limiter = Limiter(regulators, method)
     solved, adjusters, off_target = limiter.first(state), adjusters_of(regulators, controls), []
@@ -89,8 +91,12 @@ def _with_controls(grid: Grid, state: State, controls: Collection[str], method: 
 
 
 def _rescues(
-    grid: Grid, state: State, adjusters: list[Adjuster], controls: Collection[str], method: Method
-) -> Iterator[State]:
+    grid: Grid,
+    state: OperatingPoint,
+    adjusters: list[Adjuster],
+    controls: Collection[str],
+    method: Method,
+) -> Iterator[OperatingPoint]:
     """Settings to start from, for a network that has a solution only once its adjusters act."""
     if adjusters and "q-limits" in controls:
         unlimited = _with_controls(grid, state, {*controls} - {"q-limits"}, method)
@@ -100,7 +106,7 @@ def _rescues(
         yield with_settings(banks, state, np.array([bank.high for bank in banks]))
 
 
-def _first_guess(grid: Grid) -> State:
+def _first_guess(grid: Grid) -> OperatingPoint:
     """The stored state, unless it ignores a ratio or a shift, as a flat profile does."""
     stored = grid.stored_state()
     if (np.cos(grid.incidence @ stored.va - stored.shift) < 0.9)[stored.shift != 0].any():

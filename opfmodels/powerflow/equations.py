@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array, csc_array, csr_array
 from scipy.sparse.linalg import SuperLU, splu
 
-from opfmodels.grid import Flags, Floats, Grid, State
+from opfmodels.grid import Flags, Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import Complexes
 
 
@@ -40,13 +40,13 @@ class Equations:
     """They hold at the root bus of each node. The entries of its other buses mean nothing."""
 
     grid: Grid
-    state: State  # gives the controls, the load factors, and generation where it is held
+    state: OperatingPoint  # gives the controls, the load factors, and generation where it is held
     admittance: csr_array
     generation: Complexes  # by bus
     regulated: Flags  # buses that hold their voltage magnitude
 
     @classmethod
-    def of(cls, grid: Grid, state: State) -> Equations:
+    def of(cls, grid: Grid, state: OperatingPoint) -> Equations:
         branches, units = grid.branches, grid.generators
         admittance = admittance_matrix(
             grid,

@@ -10,7 +10,7 @@ import numpy as np
 import qdldl
 from scipy.sparse import diags_array
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 
 PULL = 100.0  # a natural admittance: towards its target, of a voltage that may vary by 0.1 pu
 JUMPER, ABSURD = 1e3, 100.0  # natural units: an admittance, and a current through it
@@ -27,7 +27,7 @@ def unloaded_magnitudes(grid: Grid, tap: Floats, target: Floats) -> Floats:
     return np.exp(_smoothest(grid, np.log(tap), pull, np.log(target)))
 
 
-def across_jumpers(grid: Grid, state: State) -> State:
+def across_jumpers(grid: Grid, state: OperatingPoint) -> OperatingPoint:
     """Close the gaps between voltages that would drive an absurd current through a jumper."""
     weight = _strength(grid) * (_strength(grid) > JUMPER)
     logarithm, ratio = np.log(state.vm) + 1j * state.va, np.log(state.tap) + 1j * state.shift

@@ -2,11 +2,11 @@
 
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from parsers.html import heading, notes, section
 
 
-def result_html(result: Result) -> str:
+def result_html(result: ResultData) -> str:
     return "".join(
         [
             heading(wording.headline(result), wording.provenance(result)),

@@ -7,22 +7,24 @@ from importlib.resources import files
 
 import pandas as pd
 
-from opfmodels import __version__, plots
-from opfmodels.plots.canvas import rendered
+from opfmodels import plots
+from opfmodels.plots.images import rendered
 from opfmodels.plots.one_line import svg
 from opfmodels.plots.one_line.placing import lay_out
 from opfmodels.plots.one_line.scene import scene_of
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import readable
 from opfmodels.reports.sections import TITLES, tables_of
 from opfmodels.results import wording
-from opfmodels.results.result import Result, network_of
+from opfmodels.results.result import ResultData, network_of
+from opfmodels.version import VERSION
 from parsers import InputError
 from parsers.html import notes
 
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
-def page(result: Result, sections: Sequence[str]) -> str:
+def page(result: ResultData, sections: Sequence[str]) -> str:
     parts = {"Summary": _summary(result)} if "summary" in sections else {}
     parts |= {"Plots": "".join(_plots(result))} if "plots" in sections else {}
     for name, table in tables_of(result, sections).items():
@@ -41,7 +43,7 @@ def page(result: Result, sections: Sequence[str]) -> str:
 <title>{escape(result.case)}: {escape(result.problem)}</title><style>{style}</style></head>
 <body><header><h1 class="{outcome}">{escape(wording.headline(result))}</h1>
 <p>{escape(wording.provenance(result))}</p></header><nav>{links}</nav>
-{body}<footer>opfmodels {__version__}</footer></body></html>
+{body}<footer>opfmodels {VERSION}</footer></body></html>
 """
 
 
@@ -50,15 +52,15 @@ def picture(figure: object) -> str:
     return "data:image/svg+xml;base64," + b64encode(rendered(figure, ".svg")).decode()
 
 
-def _summary(result: Result) -> str:
-    figures = wording.comparison(wording.before_and_after(result))
+def _summary(result: ResultData) -> str:
+    figures = wording.comparison(before_and_after(result))
     table = _rows(["", *figures], figures.itertuples(), [False, True, True])
     comments = wording.comments(result)
     return f'<div class="narrow">{table}</div>' + (notes(comments) if comments else "")
 
 
-def _plots(result: Result) -> Iterator[str]:
-    charts: dict[Callable[[Result], object], object] = {
+def _plots(result: ResultData) -> Iterator[str]:
+    charts: dict[Callable[[ResultData], object], object] = {
         plots.voltages: True,
         plots.moves: len(result.moves),
         plots.bottlenecks: (result.binding["gain"] > 0).any(),

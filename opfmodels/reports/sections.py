@@ -4,9 +4,10 @@ from collections.abc import Iterable
 
 import pandas as pd
 
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.results import wording
 from opfmodels.results.document import STUDY_TABLES
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from parsers.errors import InputError, suggestion
 
 SECTIONS = {  # each with the tables of a result that it holds, and their titles
@@ -39,18 +40,18 @@ def chosen_sections(asked: str | Iterable[str] | None) -> list[str]:
     return [name for name in SECTIONS if name in names or not names]
 
 
-def tables_of(result: Result, sections: Iterable[str]) -> dict[str, pd.DataFrame]:
+def tables_of(result: ResultData, sections: Iterable[str]) -> dict[str, pd.DataFrame]:
     """A study that was not made has no table."""
     tables = {name: getattr(result, name) for section in sections for name in SECTIONS[section]}
     return {name: table for name, table in tables.items() if len(table) or name not in STUDY_TABLES}
 
 
-def summary_table(result: Result) -> pd.DataFrame:
+def summary_table(result: ResultData) -> pd.DataFrame:
     """For a spreadsheet: one fact in a row, with numbers as numbers."""
     names = "case problem formulation solver status objective objective_unit gap bound iterations"
     rows: list[tuple[str, object, object]]
     rows = [(name, getattr(result, name), None) for name in (*names.split(), "max_violation_pu")]
-    compared = wording.before_and_after(result)
+    compared = before_and_after(result)
     before = wording.figures(compared["before"]) if "before" in compared else {}
     rows += [(name, value, before.get(name)) for name, value in wording.figures(result).items()]
     rows += [("note", note, None) for note in result.notes]

@@ -10,11 +10,11 @@ from xlsxwriter import Workbook
 from opfmodels.reports.columns import decimals
 from opfmodels.reports.sections import summary_table, tables_of
 from opfmodels.results.escaping import csv_text
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from parsers import InputError
 
 
-def workbook(result: Result, sections: Sequence[str]) -> bytes:
+def workbook(result: ResultData, sections: Sequence[str]) -> bytes:
     content = io.BytesIO()
     with Workbook(content, {"in_memory": True}) as book:
         bold = book.add_format({"bold": True, "bg_color": "#EEF2F6", "bottom": 1})
@@ -36,13 +36,13 @@ def workbook(result: Result, sections: Sequence[str]) -> bytes:
     return content.getvalue()
 
 
-def csv_tables(result: Result, sections: Sequence[str]) -> dict[str, bytes]:
+def csv_tables(result: ResultData, sections: Sequence[str]) -> dict[str, bytes]:
     """Excel takes a file for UTF-8 only if it starts with the mark, so one with accents gets it."""
     texts = {name: csv_text(table) for name, table in _sheets(result, sections).items()}
     return {name: t.encode("ascii" if t.isascii() else "utf-8-sig") for name, t in texts.items()}
 
 
-def csv_archive(result: Result, sections: Sequence[str]) -> bytes:
+def csv_archive(result: ResultData, sections: Sequence[str]) -> bytes:
     content = io.BytesIO()
     with ZipFile(content, "w", ZIP_DEFLATED) as archive:
         for name, table in csv_tables(result, sections).items():
@@ -50,7 +50,7 @@ def csv_archive(result: Result, sections: Sequence[str]) -> bytes:
     return content.getvalue()
 
 
-def _sheets(result: Result, sections: Sequence[str]) -> dict[str, pd.DataFrame]:
+def _sheets(result: ResultData, sections: Sequence[str]) -> dict[str, pd.DataFrame]:
     summary = {"summary": summary_table(result)} if "summary" in sections else {}
     if sheets := summary | tables_of(result, sections):
         return sheets

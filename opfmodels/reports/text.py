@@ -2,17 +2,18 @@
 
 from collections.abc import Sequence
 
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import aligned, readable
 from opfmodels.reports.sections import TITLES, tables_of
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 
 
-def plain_text(result: Result, sections: Sequence[str]) -> str:
+def plain_text(result: ResultData, sections: Sequence[str]) -> str:
     lines = [wording.headline(result), wording.provenance(result)]
     if "summary" in sections:
-        figures = wording.comparison(wording.before_and_after(result)).reset_index(names=" ")
+        figures = wording.comparison(before_and_after(result)).reset_index(names=" ")
         lines += ["", *aligned(figures, [False, True, True])]
         lines += [f"- {note}" for note in wording.comments(result)]
     for name, table in tables_of(result, sections).items():

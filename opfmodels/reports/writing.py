@@ -11,20 +11,20 @@ from opfmodels.reports.page import page
 from opfmodels.reports.sections import SECTIONS, TITLES, chosen_sections
 from opfmodels.reports.spreadsheets import csv_archive, csv_tables, workbook
 from opfmodels.reports.text import plain_text
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from parsers import InputError
 from parsers.text import write_atomically
 from parsers.writing import WRITERS, write_case
 
 
-def document(result: Result, sections: Sequence[str]) -> str:
+def document(result: ResultData, sections: Sequence[str]) -> str:
     """The result document or, with only some sections, an excerpt that names them."""
     left_out = {table for name in SECTIONS.keys() - sections for table in SECTIONS[name]}
     kept = {name: value for name, value in result.to_dict().items() if name not in left_out}
     return json.dumps(kept | ({"sections": sections} if left_out else {}), allow_nan=False) + "\n"
 
 
-REPORTS: dict[str, Callable[[Result, Sequence[str]], str | bytes]] = {
+REPORTS: dict[str, Callable[[ResultData, Sequence[str]], str | bytes]] = {
     ".html": page,
     ".xlsx": workbook,
     ".zip": csv_archive,
@@ -36,7 +36,7 @@ ENDINGS = (*REPORT_ENDINGS, *IMAGES, *WRITERS)
 
 
 def write_result(
-    result: Result, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
+    result: ResultData, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
 ) -> list[str]:
     ending, chosen = Path(path).suffix.lower(), chosen_sections(sections)
     if ending not in ENDINGS:
@@ -53,7 +53,7 @@ def write_result(
     return []
 
 
-def has_operating_point(result: Result) -> bool:
+def has_operating_point(result: ResultData) -> bool:
     """Whether it is a solution, or a point that breaks limits but balances every bus."""
     if result.status != "infeasible":
         return result.solved
@@ -64,7 +64,7 @@ def has_operating_point(result: Result) -> bool:
     return not (broken["kind"].isin(["p_balance", "q_balance"]).any() or voltages.isna().any())
 
 
-def _write_operating_point(result: Result, path: str | os.PathLike[str]) -> list[str]:
+def _write_operating_point(result: ResultData, path: str | os.PathLike[str]) -> list[str]:
     if result.solved:
         warning = ""
     elif has_operating_point(result):

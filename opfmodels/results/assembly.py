@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm.solution import Iteration
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.results.moves import moves
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Physics, Verification
 from parsers import Network
@@ -23,7 +23,7 @@ BINDING = 1e-4  # natural units: how near its limit a quantity must be to count 
 def assemble(
     network: Network,
     grid: Grid,
-    state: State,
+    state: OperatingPoint,
     *,
     tolerance: float,
     flow_limit: str = "mva",
@@ -33,7 +33,7 @@ def assemble(
     multipliers: Mapping[str, Floats] | None = None,
     history: Sequence[Iteration] = (),
     **facts: Any,
-) -> Result:
+) -> ResultData:
     """`grid.network` has the limits to check. `facts` are the other fields of a `Result`."""
     tables = tabulate(grid, state, flow_limit)
     check = Verification(grid.network, tables, flow_limit, physics, grid.scale)
@@ -43,7 +43,7 @@ def assemble(
         marginal[tables.buses["in_service"]] = multipliers.get(kind, np.nan) / grid.base_mva
         tables.buses[column] = marginal
     columns = [field.name for field in fields(Iteration)]
-    return Result(
+    return ResultData(
         case=network.name,
         network=network,
         losses_mw=float(tables.branches["loss_mw"].sum()),

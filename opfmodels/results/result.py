@@ -1,10 +1,10 @@
-"""The outcome of a solve or a power flow."""
+"""The outcome of a solve or a power flow, as data. Users get it as an `opfmodels.Result`."""
 
 from __future__ import annotations
 
 import json
 import os
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -22,7 +22,7 @@ def _empty(table: str) -> Callable[[], pd.DataFrame]:
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
-class Result:
+class ResultData:
     """Numbers and DataFrames in engineering units. Tables have the network's own rows."""
 
     status: str
@@ -62,38 +62,16 @@ class Result:
     variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
 
     _list_limits: Callable[[], pd.DataFrame] | None = None
+    _base: ResultData | None = None
 
     @property
     def solved(self) -> bool:
         return self.status in ("optimal", "feasible", "converged")
 
     @cached_property
-    def base(self) -> Result:
-        """The power flow of the studied network, with no control moved."""
-        from opfmodels.flowing import flow_of_studied
-
-        return flow_of_studied(network_of(self))
-
-    @cached_property
     def limits(self) -> pd.DataFrame:
         """Every limit, in the form of `binding`. A result loaded from JSON has only those."""
         return self._list_limits() if self._list_limits else self.binding
-
-    def sensitivities(self, of: str | Sequence[str] = "losses") -> pd.DataFrame:
-        """d(MW)/d(each control and load) at this point, for "losses", a branch, or several.
-
-        A branch's flow is metered at the bus that its name gives first.
-        """
-        from opfmodels.results.sensitivities import sensitivities
-
-        if self.formulation in ("dc", "soc") or not self.solved:
-            raise InputError("Sensitivities are taken at a solved AC operating point.")
-        if self.problem == "flow":
-            return sensitivities(network_of(self), of)
-        # An optimum leaves plants at the very edge of their ranges, where limits would make a kink.
-        network = self.to_network()
-        network.controls = tuple(kind for kind in network.controls if kind != "q-limits")
-        return sensitivities(network, of)
 
     def to_dict(self) -> dict[str, Any]:
         """The result document."""
@@ -110,27 +88,6 @@ class Result:
         """The studied network at this operating point: its voltages, settings and served loads."""
         return at_operating_point(network_of(self), self)
 
-    def write(
-        self, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
-    ) -> list[str]:
-        """Write a report, the diagram or the operating point, by the ending: see docs/reports.md.
-
-        Returns notes, such as on what the format cannot hold.
-        """
-        from opfmodels.reports.writing import write_result
-
-        return write_result(self, path, sections)
-
-    @classmethod
-    def from_json(cls, source: str | os.PathLike[str]) -> Result:
-        """Load a result document from a file, or from its text."""
-        return cls(**document.load(source))
-
-    def _repr_html_(self) -> str:
-        from opfmodels.reports.notebook import result_html
-
-        return result_html(self)
-
     def __repr__(self) -> str:
         objective = (
             "" if self.objective is None else f", {self.objective:.7g} {self.objective_unit}"
@@ -138,7 +95,7 @@ class Result:
         return f"<Result {self.problem} of {self.case!r}: {self.status}{objective.rstrip()}>"
 
 
-def network_of(result: Result) -> Network:
+def network_of(result: ResultData) -> Network:
     if result.network is None:
         raise InputError("A result loaded from JSON does not hold its network. Solve again.")
     return result.network

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import branch_flows, carried
 
 
@@ -18,7 +18,7 @@ class Tables:
     shunts: pd.DataFrame
 
 
-def tabulate(grid: Grid, state: State, flow_limit: str = "mva") -> Tables:
+def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tables:
     network, base = grid.network, grid.base_mva
     load = base * (state.load_factor * grid.buses.demand(state.vm) + state.extra_load)
     buses = _table(
@@ -45,7 +45,7 @@ def tabulate(grid: Grid, state: State, flow_limit: str = "mva") -> Tables:
     return Tables(buses, generators, _branches(grid, state, flow_limit), shunts)
 
 
-def _branches(grid: Grid, state: State, flow_limit: str) -> pd.DataFrame:
+def _branches(grid: Grid, state: OperatingPoint, flow_limit: str) -> pd.DataFrame:
     branches, given, base = grid.branches, grid.network.branches, grid.base_mva
     sent, received = flows = state.flows or branch_flows(grid, state)
     rating = np.where(np.isinf(branches.rating), np.nan, branches.rating)

@@ -5,7 +5,7 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from opfmodels.results.verification import RANGED
 from parsers.naming import select
 
@@ -31,7 +31,7 @@ _ON_BRANCHES = ("tap", "shift", "angle", "flow", "from_flow", "to_flow", "switch
 _DECIMALS = {"pu": 4, "deg": 2, "%": 1, "": 0}
 
 
-def headline(result: Result) -> str:
+def headline(result: ResultData) -> str:
     status = _STATUSES[result.status]
     if not result.solved or result.objective is None:
         return status
@@ -43,7 +43,7 @@ def headline(result: Result) -> str:
     return f"{status}: {result.problem} {amount} {unit}".rstrip()
 
 
-def assurances(result: Result) -> Iterator[str]:
+def assurances(result: ResultData) -> Iterator[str]:
     """How far from the best this result can be."""
     if result.gap is not None:
         yield f"That is {result.gap:.2%} from the optimum with every control free and continuous."
@@ -54,11 +54,11 @@ def assurances(result: Result) -> Iterator[str]:
         )
 
 
-def comments(result: Result) -> list[str]:
+def comments(result: ResultData) -> list[str]:
     return [*assurances(result), *result.notes]
 
 
-def provenance(result: Result) -> str:
+def provenance(result: ResultData) -> str:
     seconds = sum(result.seconds.values())
     error = "mismatch" if result.problem == "flow" else "violation"
     return (
@@ -68,15 +68,7 @@ def provenance(result: Result) -> str:
     )
 
 
-def before_and_after(result: Result) -> dict[str, Result]:
-    """There is no "before" for a power flow, or where the base case's own does not converge."""
-    if result.problem == "flow":
-        return {"": result}
-    has_base = result.network is not None and result.base.solved
-    return {"before": result.base, "after": result} if has_base else {"after": result}
-
-
-def figures(result: Result) -> dict[str, float]:
+def figures(result: ResultData) -> dict[str, float]:
     """Those that are compared between results."""
     vm, loading = result.buses["vm_pu"], result.branches["loading_percent"]
     return {
@@ -91,10 +83,10 @@ def figures(result: Result) -> dict[str, float]:
     }
 
 
-def comparison(results: Mapping[str, Result]) -> pd.DataFrame:
+def comparison(results: Mapping[str, ResultData]) -> pd.DataFrame:
     """Their `figures` as text, side by side."""
 
-    def texts(result: Result) -> dict[str, str]:
+    def texts(result: ResultData) -> dict[str, str]:
         named = figures(result).items()
         return {name: figure(value, name.partition("(")[2].rstrip(")")) for name, value in named}
 
@@ -109,7 +101,7 @@ def kind(name: object) -> str:
     return _KINDS.get(str(name), str(name).replace("_", " "))
 
 
-def place(result: Result, kind: str, element: str) -> str:
+def place(result: ResultData, kind: str, element: str) -> str:
     """An element, with the name of its bus if that has one."""
     if kind == "constraint":
         return element
@@ -120,7 +112,7 @@ def place(result: Result, kind: str, element: str) -> str:
     return f"bus {element} {result.buses['name'][int(element.partition('/')[0])]}".rstrip()
 
 
-def step(result: Result, kind: str, element: str) -> str:
+def step(result: ResultData, kind: str, element: str) -> str:
     """Where a discrete control ends."""
     table, column = ("branches", "tap_position") if kind == "tap" else ("shunts", "modules")
     if kind not in ("tap", "shunt") or column not in getattr(result, table) or not result.network:

@@ -2,15 +2,15 @@
 
 import pandas as pd
 
-from opfmodels.formulations.components import Model
-from opfmodels.modelling.base_case import with_limits
-from opfmodels.modelling.scenario import with_dispatch
-from opfmodels.results.result import Result, network_of
+from opfmodels.model.components import Model
+from opfmodels.model.preparation.base_case import with_limits
+from opfmodels.model.preparation.changes import with_dispatch
+from opfmodels.results.result import ResultData, network_of
 from opfmodels.results.verification import Verification
-from opfmodels.solving.call import feasibility_tolerance
+from opfmodels.solving.solver_call import feasibility_tolerance
 
 
-def against_declared_limits(result: Result, model: Model) -> Result:
+def against_declared_limits(result: ResultData, model: Model) -> ResultData:
     """The status and `max_violation_pu` stay those of the widened limits."""
     if not model.widenings:
         return result
@@ -18,7 +18,7 @@ def against_declared_limits(result: Result, model: Model) -> Result:
     result.network = with_limits(widened, model.widenings, widened=False)
     eased = widened.branches["rating_mva"] / result.network.branches["rating_mva"]
     result.branches["loading_percent"] *= eased.fillna(1.0)
-    vars(result).pop("base", None)
+    result._base = None
     enforced = with_dispatch(result.network, redispatch=model.redispatch)
     physics, scale = model.formulation.physics, model.grid.scale
     check = Verification(enforced, result, model.flow_limit, physics, scale)

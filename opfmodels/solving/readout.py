@@ -5,24 +5,24 @@ import pandas as pd
 
 from custom_ipm import PyomoNLP, Solution, Status
 from custom_ipm.nlp import stacked_bounds
-from opfmodels.formulations.components import Model
 from opfmodels.grid import Grid
-from opfmodels.modelling.interchange import broken_interchange
-from opfmodels.modelling.readback import Reading, holding, variables_of
+from opfmodels.model.components import Model
+from opfmodels.model.devices.interchange import broken_interchange
+from opfmodels.model.readback import Reading, holding, variables_of
 from opfmodels.results.assembly import assemble
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
+from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.results.verification import COLUMNS, joined
 from opfmodels.settings.schema import Settings
-from opfmodels.solving.call import feasibility_tolerance
+from opfmodels.solving.solver_call import feasibility_tolerance
 from opfmodels.solving.units import natural_units
 from opfmodels.solving.verdict import Evidence, judged
-from opfmodels.stopwatch import Stopwatch
 from parsers import Network
 
 
 def result_of(
     model: Model, nlp: PyomoNLP, solution: Solution, settings: Settings, seconds: Stopwatch
-) -> Result:
+) -> ResultData:
     """Of one plain solve, with its verdict."""
     result = read_out(model, nlp, solution, settings, seconds)
     return judged(result, Evidence(solution.status), model.grid)
@@ -38,7 +38,7 @@ def read_out(
     network: Network | None = None,
     *,
     violating: bool = False,
-) -> Result:
+) -> ResultData:
     """The point is checked against the limits of `grid`, by default those it was built with.
 
     `violating` says that it is the optimum of a problem whose limits had to give.
@@ -101,7 +101,9 @@ def _outermost(member: Model) -> Model:
     return member.parent_component()
 
 
-def _check_interchange(result: Result, settings: Settings, tolerance: float, base: float) -> None:
+def _check_interchange(
+    result: ResultData, settings: Settings, tolerance: float, base: float
+) -> None:
     broken = broken_interchange(
         result.buses, result.branches, settings.interchange, tolerance * base
     )

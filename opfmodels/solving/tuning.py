@@ -1,6 +1,6 @@
 """The solver options that suit a network with taps, shifters or banks."""
 
-from opfmodels.formulations.components import Model
+from opfmodels.model.components import Model
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.hooks import Hooks
 

@@ -7,8 +7,8 @@ import numpy as np
 from custom_ipm import PyomoNLP
 from custom_ipm.nlp import stacked_bounds
 from custom_ipm.variants.scaling import Units
-from opfmodels.formulations.components import Model
 from opfmodels.grid import Floats
+from opfmodels.model.components import Model
 
 # The components that are powers, or currents or susceptances, which have the same size, by the
 # table whose rows may each have a unit of their own.
@@ -39,7 +39,7 @@ def objective_unit(model: Model) -> float:
     return 1.0 if USUAL_OBJECTIVES[0] <= size <= USUAL_OBJECTIVES[1] else size
 
 
-def natural_worth(model: Model) -> float:
+def price_of_power(model: Model) -> float:
     """How much one natural unit of power changes the objective."""
     problem, grid = model.problem, model.grid
     return float(problem.worth_of_power(grid) * problem.natural_power(grid))

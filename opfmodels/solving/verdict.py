@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 from custom_ipm import Status
 from opfmodels.grid import Grid
-from opfmodels.results.remarks import remarks
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from opfmodels.results.verification import EQUATIONS
 from opfmodels.solving.deadline import CUT_SHORT
+from opfmodels.solving.remarks import remarks
 
 _WORST_FIRST = (
     "time_limit",
@@ -31,7 +31,7 @@ class Evidence:
     soft: tuple[str, ...] = ()  # the kinds of limit that the user lets give
 
 
-def verdict(evidence: Evidence, result: Result) -> str:
+def verdict(evidence: Evidence, result: ResultData) -> str:
     solver, broken = evidence.solver, _broken(evidence, result)
     if evidence.cut_short or solver in CUT_SHORT:
         return "time_limit"
@@ -54,7 +54,7 @@ def verdict_of_parts(statuses: Iterable[str]) -> str:
     return min(statuses, key=_WORST_FIRST.index)
 
 
-def judged(result: Result, evidence: Evidence, grid: Grid) -> Result:
+def judged(result: ResultData, evidence: Evidence, grid: Grid) -> ResultData:
     """With its status, and the notes that follow from that."""
     result.status = verdict(evidence, result)
     result.notes += [*_reasons(evidence, result), *remarks(result, grid)]
@@ -63,11 +63,11 @@ def judged(result: Result, evidence: Evidence, grid: Grid) -> Result:
     return result
 
 
-def _broken(evidence: Evidence, result: Result) -> set[str]:
+def _broken(evidence: Evidence, result: ResultData) -> set[str]:
     return {kind for kind in result.violations["kind"] if not kind.startswith(evidence.soft)}
 
 
-def _reasons(evidence: Evidence, result: Result) -> Iterator[str]:
+def _reasons(evidence: Evidence, result: ResultData) -> Iterator[str]:
     solver, status = evidence.solver, result.status
     if solver is Status.INTERRUPTED:
         yield "The solve was interrupted."

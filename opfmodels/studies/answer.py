@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from opfmodels.studies.findings import Findings
+from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.trial import Trial
 
 

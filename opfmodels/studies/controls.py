@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.formulations.components import Model
 from opfmodels.grid import Flags, Floats, Grid
+from opfmodels.grid.controls import ControlKind, control_kinds
 from opfmodels.grid.steps import shunt_steps, tap_steps
 from opfmodels.grid.taps import TIED_SETTINGS, Tie, by_leader, common_range, parallel_controls
-from opfmodels.modelling.ties import in_step
-from opfmodels.results.moves import ControlKind, control_kinds
+from opfmodels.model.components import Model
+from opfmodels.model.devices.tied_taps import in_step
 from opfmodels.settings.schema import Settings
 from parsers.naming import labels
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import branch_flows, carried
 from opfmodels.studies.limits import VOLTAGE_SEVERITY
 
@@ -23,7 +23,7 @@ class Excess(NamedTuple):
         return self.amounts / self.natural * (VOLTAGE_SEVERITY if self.table == "buses" else 1)
 
 
-def excesses(grid: Grid, state: State, flow_limit: str) -> Iterator[Excess]:
+def excesses(grid: Grid, state: OperatingPoint, flow_limit: str) -> Iterator[Excess]:
     buses, units, lines = grid.buses, grid.generators, grid.branches
     across = state.va[lines.start] - state.va[lines.end]
     balancing = np.where(buses.reference[units.at], state.pg, np.nan)

@@ -6,9 +6,9 @@ from functools import partial
 
 import pandas as pd
 
-from opfmodels.modelling.scenario import studied
+from opfmodels.model.preparation.changes import studied
 from opfmodels.results.document import STUDY_TABLES
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Role, Settings
 from opfmodels.solving.verdict import verdict_of_parts
 from parsers import InputError, Network, islands
@@ -29,8 +29,8 @@ _STACKED = (
 
 
 def by_island(
-    network: Network, settings: Settings, solve: Callable[[Network, Settings], Result]
-) -> Result:
+    network: Network, settings: Settings, solve: Callable[[Network, Settings], ResultData]
+) -> ResultData:
     for name in sorted(name for name in _ABOUT_ELEMENTS if getattr(settings, name)):
         raise InputError("It names elements, so solve the islands together.", field=name)
     network = studied(network, settings)
@@ -43,11 +43,11 @@ def by_island(
     return _together(network, parts)
 
 
-def _all_limits(parts: list[Result]) -> pd.DataFrame:
+def _all_limits(parts: list[ResultData]) -> pd.DataFrame:
     return pd.concat([part.limits for part in parts], ignore_index=True)
 
 
-def _together(network: Network, parts: list[Result]) -> Result:
+def _together(network: Network, parts: list[ResultData]) -> ResultData:
     first, objectives = parts[0], [part.objective for part in parts]
     known = [objective for objective in objectives if objective is not None]
     # One τ for all can be no better than that of the weakest island.

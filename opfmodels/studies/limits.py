@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from custom_ipm import PyomoNLP
 from custom_ipm.nlp import stacked_bounds
 from custom_ipm.variants.scaling import Units
-from opfmodels.formulations.base import Limit
-from opfmodels.formulations.components import Model
 from opfmodels.grid import Flags, Floats, Integers
-from opfmodels.results.moves import control_kinds
+from opfmodels.grid.controls import control_kinds
+from opfmodels.model.components import Model
+from opfmodels.model.formulations.base import Limit
 from opfmodels.studies.controls import settable
 
 OPERATING = ("voltage", "flow", "angle", "interchange")  # chosen by people, not by a device
@@ -30,7 +30,7 @@ class Limits:
     is_control: Flags  # the range of an output that is set, and does not follow from the others
     required: Flags  # false after a contingency that may be set aside
     natural: Floats  # its natural unit, in per unit
-    stretch: Floats  # how much its row moves for one natural unit of violation
+    row_scale: Floats  # how much its row moves for one natural unit of violation
 
     @classmethod
     def of(cls, model: Model, nlp: PyomoNLP, units: Units) -> "Limits":
@@ -44,8 +44,8 @@ class Limits:
                 at = nlp.positions(limit.component)
                 kept = has_room[at] | (is_pinned[at] & _unheld(block, limit))
                 facts = (np.full(len(at), f) for f in (limit.kind, name, is_control, required))
-                stretch = sizes[at] * (2 if limit.squared else 1)
-                parts.append([column[kept] for column in (at, *facts, sizes[at], stretch)])
+                row_scale = sizes[at] * (2 if limit.squared else 1)
+                parts.append([column[kept] for column in (at, *facts, sizes[at], row_scale)])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property

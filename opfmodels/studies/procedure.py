@@ -1,23 +1,23 @@
 """How the studies combine: secure the continuous optimum, search from it, and secure that too."""
 
 from custom_ipm import Status
-from opfmodels.results.result import Result
+from opfmodels.results.result import ResultData
+from opfmodels.solving.cold_start import calls_for_diagnosis
 from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
-from opfmodels.solving.once import calls_for_diagnosis
 from opfmodels.solving.verdict import Evidence
 from opfmodels.studies.answer import Answer
-from opfmodels.studies.infeasibility import diagnose, least_violation
-from opfmodels.studies.ordering import ordered_moves
-from opfmodels.studies.remedies import Remedies, can_be_advised
+from opfmodels.studies.feasibility.least_violation import diagnose, least_violation
+from opfmodels.studies.feasibility.remedies import Remedies, can_be_advised
+from opfmodels.studies.moves.ordering import ordered_moves
+from opfmodels.studies.moves.search import Search
 from opfmodels.studies.reporting import report, report_beyond_ranges, report_shedding
-from opfmodels.studies.scenarios import Scenario, add_scenario
-from opfmodels.studies.search import Search
-from opfmodels.studies.security import Security
+from opfmodels.studies.security.rounds import Security
+from opfmodels.studies.security.scenarios import Scenario, add_scenario
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
 
-def conduct(study: Study, failed: Trial | None = None) -> tuple[Result, Evidence]:
+def conduct(study: Study, failed: Trial | None = None) -> tuple[ResultData, Evidence]:
     """`failed` is a first solve that has been made already."""
     with Security(study) as security:
         procedure = _Procedure(study, security)
@@ -55,7 +55,7 @@ class _Procedure:
             [final] = study.states(answer.final, study.model)
             answer.tables["steps"] = ordered_moves(study, final)
 
-    def outcome(self, *, cut_short: bool) -> tuple[Result, Evidence]:
+    def outcome(self, *, cut_short: bool) -> tuple[ResultData, Evidence]:
         study, remedies = self._study, self._remedies
         answer = self._answer or self._unscreened(
             study.unfinished or study.at(study.nlp.x0, CUT_SHORT[0])
@@ -118,7 +118,7 @@ class _Procedure:
         remedies = self._remedies = Remedies(study)
         remedies.shed_least(breaking_limits=not answer.relaxed.solved)
         start = remedies.unshed_point()
-        if start and (again := study.solve(near=start)).clear:  # the least violation was local
+        if start and (again := study.solve(near=start)).feasible:  # the least violation was local
             study.iterations += remedies.shedding.iterations
             self._remedies = self._answer = None
             return self._decide(again)

@@ -7,24 +7,24 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm import Solution, Status
-from opfmodels.formulations.components import Model
+from opfmodels.grid.controls import control_kinds
 from opfmodels.grid.steps import USUAL_TAP_POSITIONS, module_counts, tap_steps
 from opfmodels.grid.taps import parallel_controls
-from opfmodels.results.moves import control_kinds
-from opfmodels.results.result import Result
+from opfmodels.model.components import Model
+from opfmodels.results.result import ResultData
 from opfmodels.results.verification import joined
 from opfmodels.solving.readout import read_out
 from opfmodels.studies.answer import Answer
 from opfmodels.studies.controls import SAME, settable
-from opfmodels.studies.findings import Findings
-from opfmodels.studies.remedies import unserved
+from opfmodels.studies.feasibility.remedies import unserved
+from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import NOISE, Trial
 from parsers.errors import listing
 from parsers.naming import labels
 
 
-def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
+def report(study: Study, answer: Answer, *, cut_short: bool) -> ResultData:
     settings, trial = study.settings, answer.final
     trial = replace(trial, solution=_with_followers_in_step(study, trial))
     result = _result(study, study.model, trial)
@@ -48,7 +48,7 @@ def report(study: Study, answer: Answer, *, cut_short: bool) -> Result:
     return result
 
 
-def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
+def report_shedding(study: Study, shedding: Study, trial: Trial) -> ResultData:
     result, grid = _result(study, shedding.model, trial), study.grid
     wanted, shed = unserved(shedding, trial)
     loads = {"element": grid.buses.id.astype(str), "limit": wanted, "value": wanted - shed}
@@ -67,7 +67,7 @@ def report_shedding(study: Study, shedding: Study, trial: Trial) -> Result:
     return result
 
 
-def report_beyond_ranges(study: Study, trial: Trial) -> Result:
+def report_beyond_ranges(study: Study, trial: Trial) -> ResultData:
     result = _result(study, study.model, trial)
     result.notes.append("No balanced point was found within the generators' ranges, so those give.")
     result.notes += _caveats(study, result.buses["p_load_mw"].sum())
@@ -85,7 +85,7 @@ def _caveats(study: Study, load_mw: float) -> Iterator[str]:
         yield "Its controls are continuous and all free, and it is not screened."
 
 
-def _result(study: Study, model: Model, trial: Trial) -> Result:
+def _result(study: Study, model: Model, trial: Trial) -> ResultData:
     facts = study.settings, study.seconds, study.grid, study.network
     result = read_out(model, trial.export.nlp, trial.solution, *facts, violating=trial.gave_way)
     result.notes = [*study.model.network.notes, *trial.solution.notes, *study.notes]
@@ -102,12 +102,12 @@ def _with_followers_in_step(study: Study, trial: Trial) -> Solution:
     return replace(trial.solution, x=x)
 
 
-def _describe_search(study: Study, answer: Answer, result: Result) -> None:
+def _describe_search(study: Study, answer: Answer, result: ResultData) -> None:
     trial, relaxed = answer.final, answer.relaxed
     if trial.acceptable and trial.ranges:
         best, found = relaxed.solution.objective, trial.solution.objective
         result.gap = max(found - best, 0) / max(abs(best), NOISE * trial.export.units.objective)
-    elif relaxed.clear and not trial.acceptable:
+    elif relaxed.feasible and not trial.acceptable:
         result.notes.append(
             "With every control free and continuous, all limits can be met. "
             + (
@@ -145,7 +145,7 @@ def _unmoved(study: Study, trial: Trial) -> Iterator[tuple[str, str]]:
         )
 
 
-def _count_steps(study: Study, result: Result) -> None:
+def _count_steps(study: Study, result: ResultData) -> None:
     """A control that was left between two steps, where it started, gets no number."""
     branches, shunts = result.branches, result.shunts
     branches["tap_position"] = shunts["modules"] = np.nan
@@ -186,7 +186,7 @@ def _count_steps(study: Study, result: Result) -> None:
         )
 
 
-def _describe_security(study: Study, findings: Findings, result: Result) -> None:
+def _describe_security(study: Study, findings: Findings, result: ResultData) -> None:
     table = result.contingencies = findings.table(study.network)
     result.corrections = findings.corrections()
     if broken := [*findings.violations()]:

@@ -12,18 +12,18 @@ from custom_ipm.nlp import stacked_bounds
 from custom_ipm.solution import Observer
 from custom_ipm.variants.elastic import Elastic, Penalty
 from custom_ipm.variants.linking import Linked
-from opfmodels.formulations.components import Model
-from opfmodels.grid import Floats, Grid, State
-from opfmodels.modelling.readback import holding
+from opfmodels.grid import Floats, Grid, OperatingPoint
+from opfmodels.model.components import Model
+from opfmodels.model.readback import holding
+from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.results.verification import RANGED, one_per_unit
 from opfmodels.settings.schema import Settings
-from opfmodels.solving.call import call_solver, feasibility_tolerance
+from opfmodels.solving.cold_start import first_guess
 from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
 from opfmodels.solving.hooks import Hooks
-from opfmodels.solving.once import first_guess
+from opfmodels.solving.solver_call import call_solver, feasibility_tolerance
 from opfmodels.solving.tuning import tuned
-from opfmodels.solving.units import natural_worth
-from opfmodels.stopwatch import Stopwatch
+from opfmodels.solving.units import price_of_power
 from opfmodels.studies.controls import Control, declare_controls
 from opfmodels.studies.limits import Limits
 from opfmodels.studies.trial import Export, Ranges, Trial
@@ -64,7 +64,7 @@ class Study:
         self.settings = settings.model_copy(update={"preset": "robust"})
         self.grid: Grid = present[0] if present else model.grid
         self.network: Network = present[1] if present else model.network
-        self.worth, self.deadline = natural_worth(model), hooks.deadline
+        self.power_price, self.deadline = price_of_power(model), hooks.deadline
         self.iterations = self.solves = 0
         self.notes: list[str] = []
         self.voltage_reach = FARTHEST_REACH if "voltage" in settings.soft else VOLTAGE_REACH
@@ -97,12 +97,12 @@ class Study:
         Raises `OutOfTimeError` if the deadline passes.
         """
         self.deadline.check()
-        ranges, settings, worth = (
+        ranges, settings, power_price = (
             ranges or {},
             settings or self.settings,
-            self.worth if weight else 1.0,
+            self.power_price if weight else 1.0,
         )
-        nlp = self._variant(ranges, prices, worth, weight, squared)
+        nlp = self._variant(ranges, prices, power_price, weight, squared)
         units = nlp.units(self.export.units if weight else replace(self.export.units, objective=1))
         hooks = replace(
             self.hooks,
@@ -115,7 +115,7 @@ class Study:
         )
         with self.seconds.stage("solve"):
             found = call_solver(
-                self._linked(nlp), guess, settings, hooks, units, worth, self.nlp.sense
+                self._linked(nlp), guess, settings, hooks, units, power_price, self.nlp.sense
             )
         self.iterations, self.solves = self.iterations + found.iterations, self.solves + 1
         trial = self._trial(ranges, nlp.restricted(found), found)
@@ -137,7 +137,7 @@ class Study:
 
     def search_prices(self, relaxed: Trial) -> Floats:
         """High enough that no limit is passed for the objective's sake."""
-        multipliers = np.abs(relaxed.multipliers()) / self.worth * relaxed.clear
+        multipliers = np.abs(relaxed.multipliers()) / self.power_price * relaxed.feasible
         prices: Floats = np.maximum(LEAST_PRICE * self.limits.severity, 10 * multipliers)
         prices[self.limits.is_control] = 0
         if self.effort < 1:  # a search stays between the start and the relaxed optimum
@@ -175,8 +175,8 @@ class Study:
     def widened(self, below: Floats | float, above: Floats | float) -> Iterator[None]:
         """Move each limit outwards for a while, by so many natural units."""
         original, at = (self.lower.copy(), self.upper.copy()), self.limits.position
-        self.lower[at] -= below * self.limits.stretch
-        self.upper[at] += above * self.limits.stretch
+        self.lower[at] -= below * self.limits.row_scale
+        self.upper[at] += above * self.limits.row_scale
         try:
             yield
         finally:
@@ -186,7 +186,7 @@ class Study:
         """Negative below a lower limit."""
         at = self.limits.position
         level = np.append(self.nlp.constraints(x), x)[at]
-        excess = (level - np.clip(level, self.lower[at], self.upper[at])) / self.limits.stretch
+        excess = (level - np.clip(level, self.lower[at], self.upper[at])) / self.limits.row_scale
         return np.where((self._soft_prices == 0) & (np.abs(excess) > self.tolerance), excess, 0.0)
 
     def reach(self, control: Control) -> tuple[float, float]:
@@ -194,7 +194,7 @@ class Study:
         cap = self.settings.max_change.get(control.kind.name, math.inf) / control.kind.scale
         return control.before - cap, control.before + cap
 
-    def states(self, trial: Trial, *blocks: Model) -> list[State]:
+    def states(self, trial: Trial, *blocks: Model) -> list[OperatingPoint]:
         with holding(trial.export.nlp.variables, trial.solution.x):
             return [self.model.formulation.state(block) for block in blocks]
 
@@ -211,24 +211,29 @@ class Study:
         limits, self._soft_prices = self.limits, np.zeros(len(self.limits.position))
         for kind, weight in self.settings.soft.items():
             scale = one_per_unit(RANGED[kind][1] if kind in RANGED else "MW", self.grid.base_mva)
-            prices = FREE if self._auxiliary else weight * scale * limits.natural / self.worth
+            prices = FREE if self._auxiliary else weight * scale * limits.natural / self.power_price
             self._soft_prices = np.where(limits.kind == kind, prices, self._soft_prices)
 
     def _trial(self, ranges: Ranges, solution: Solution, of_variant: Solution) -> Trial:
         merit = of_variant.objective if solution.status is Status.OPTIMAL else math.inf
-        excess, pulls = self.excess(solution.x), of_variant.bound_multipliers
-        return Trial(self.export, ranges, solution, merit, excess, pulls)
+        excess, range_multipliers = self.excess(solution.x), of_variant.bound_multipliers
+        return Trial(self.export, ranges, solution, merit, excess, range_multipliers)
 
     def _variant(
-        self, ranges: Ranges, prices: Floats | float, worth: float, weight: float, squared: bool
+        self,
+        ranges: Ranges,
+        prices: Floats | float,
+        power_price: float,
+        weight: float,
+        squared: bool,
     ) -> Elastic:
         # With no objective to weigh them against, the limits that were asked to be soft are free.
         prices = np.where(self._soft_prices > 0, self._soft_prices if weight else FREE, prices)
         soft, limits, rows = prices > 0, self.limits, len(self.nlp.rows)
-        give = limits.stretch[soft] / prices[soft]
+        slack_scale = limits.row_scale[soft] / prices[soft]
         is_voltage, is_row = limits.kind == "voltage", limits.position < rows
         most = np.where(is_voltage & is_row, self.voltage_reach, np.inf)[soft]
-        penalty = Penalty(limits.position[soft], give, worth, weight, squared, most)
+        penalty = Penalty(limits.position[soft], slack_scale, power_price, weight, squared, most)
         nlp = Elastic(self.nlp, self.lower, self.upper, penalty)
         at = limits.position[soft & is_voltage & ~is_row]
         nlp.x_lower[at - rows] = np.maximum(self.lower[at] - self.voltage_reach, 0.1)
@@ -264,4 +269,4 @@ class Study:
     def _slack(self, x: Floats) -> Floats:
         at = self.limits.position
         level = np.append(self.nlp.constraints(x), x)[at]
-        return np.minimum(level - self.lower[at], self.upper[at] - level) / self.limits.stretch
+        return np.minimum(level - self.lower[at], self.upper[at] - level) / self.limits.row_scale

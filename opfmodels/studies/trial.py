@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 
 from custom_ipm import PyomoNLP, Solution, Status
-from opfmodels.formulations.components import Model
 from opfmodels.grid import Floats
+from opfmodels.model.components import Model
 from opfmodels.solving.units import natural_units
 from opfmodels.studies.controls import Control
 from opfmodels.studies.limits import Limits
@@ -40,7 +40,9 @@ class Trial:
     solution: Solution
     merit: float  # the minimised objective with its penalties; infinite if there is no solution
     excess: Floats  # of each of the export's limits, in natural units; 0 within the tolerance
-    pulls: Floats = field(repr=False)  # by variable: how fast the merit falls as its range rises
+    range_multipliers: Floats = field(
+        repr=False
+    )  # by variable: how fast the merit falls as its range rises
 
     @property
     def solved(self) -> bool:
@@ -52,7 +54,7 @@ class Trial:
         return self.solution.status in (Status.OPTIMAL, Status.INFEASIBLE)
 
     @property
-    def clear(self) -> bool:
+    def feasible(self) -> bool:
         return self.solved and not self.excess.any()
 
     @property
@@ -68,15 +70,15 @@ class Trial:
     def value(self, control: Control) -> float:
         return float(self.solution.x[self.export.column(control.variable)])
 
-    def pull(self, control: Control) -> float:
+    def multiplier(self, control: Control) -> float:
         variables = control.variable, *(follower.variable for follower in control.followers)
-        return float(self.pulls[[*map(self.export.column, variables)]].sum())
+        return float(self.range_multipliers[[*map(self.export.column, variables)]].sum())
 
     def multipliers(self) -> Floats:
         """Of each limit, for one natural unit."""
         solution, limits = self.solution, self.export.limits
         stacked = np.append(solution.row_multipliers, solution.bound_multipliers)
-        return stacked[limits.position] * limits.stretch
+        return stacked[limits.position] * limits.row_scale
 
     def as_a_failure(self) -> "Trial":
         """Of the solver, where it is known that a point exists."""
@@ -96,4 +98,4 @@ class Trial:
 
     @property
     def _grade(self) -> tuple[bool, bool]:
-        return not self.acceptable, not self.clear
+        return not self.acceptable, not self.feasible

@@ -5,7 +5,7 @@ from pytest import approx
 
 import opfmodels as opf
 from custom_ipm import Status
-from opfmodels.solving.bounding import Bound
+from opfmodels.solving.relaxation_bound import Bound
 from tests.studies.cases import constant_power
 from tests.studies.failing import Failing
 from tests.support import five_buses, overloaded, said
@@ -34,7 +34,7 @@ def test_there_is_no_bound_where_the_relaxation_gives_none(cost, settings, reaso
 
 
 def test_a_bound_that_there_is_no_time_for_is_a_time_limit(monkeypatch):
-    monkeypatch.setattr("opfmodels.stopwatch.Stopwatch.expected", lambda *_, **work: 1e6)
+    monkeypatch.setattr("opfmodels.results.stopwatch.Stopwatch.expected", lambda *_, **work: 1e6)
     result = opf.solve(constant_power(five_buses()), "cost", bound=True, time_limit=1e5)
     assert (result.status, said(result, "no time left for it")) == ("time_limit", True)
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from opfmodels.studies.few_moves import Chooser, size
+from opfmodels.studies.moves.few_moves import Chooser, size
 from tests.studies.work import study_of
 from tests.support import five_buses, with_a_parallel_tap
 
 
-def chooser_of(net, merit, pulls=None):
+def chooser_of(net, merit, range_multipliers=None):
     """`merit` is a function of the positions of the controls that may move."""
     study = study_of(net, max_moves=2)
     relaxed, tried = study.solve(), []
@@ -18,9 +18,9 @@ def chooser_of(net, merit, pulls=None):
     def attempt(held, near):
         tried.append({n for n, control in enumerate(study.controls) if control not in held})
         slopes = np.zeros(len(study.nlp.x0))
-        for n, pull in (pulls or {}).items():
-            slopes[study.export.column(study.controls[n].variable)] = pull
-        return replace(relaxed, ranges=held, merit=merit(tried[-1]), pulls=slopes)
+        for n, multiplier in (range_multipliers or {}).items():
+            slopes[study.export.column(study.controls[n].variable)] = multiplier
+        return replace(relaxed, ranges=held, merit=merit(tried[-1]), range_multipliers=slopes)
 
     unmoved = study.at(study.nlp.x0.copy(), relaxed.solution.status)
     for control in study.controls:
@@ -28,11 +28,11 @@ def chooser_of(net, merit, pulls=None):
     return Chooser(study, replace(unmoved, merit=0), attempt), study.controls, tried
 
 
-@pytest.mark.parametrize(("pull", "is_first"), [(1, True), (-1, False)])
-def test_a_control_at_its_limit_promises_only_what_leads_away_from_it(pull, is_first):
+@pytest.mark.parametrize(("multiplier", "is_first"), [(1, True), (-1, False)])
+def test_a_control_at_its_limit_promises_only_what_leads_away_from_it(multiplier, is_first):
     net = five_buses().update("branches", 3, tap=0.9)
     tap = [control.kind.name for control in study_of(net, max_moves=2).controls].index("tap")
-    chooser, controls, _ = chooser_of(net, lambda _: 1, {tap: pull, 0: 1e-3})
+    chooser, controls, _ = chooser_of(net, lambda _: 1, {tap: multiplier, 0: 1e-3})
     assert (chooser._outsiders(frozenset())[0] is controls[tap]) == is_first
 
 

@@ -12,7 +12,7 @@ import opfmodels as opf
 from custom_ipm import PyomoNLP
 from opfmodels.powerflow.driver import Outcome
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
-from opfmodels.studies.search import Search
+from opfmodels.studies.moves.search import Search
 from tests.studies.replay import assert_replays
 from tests.support import command, five_buses, overloaded
 
@@ -247,7 +247,7 @@ def test_a_study_without_a_search_that_is_cut_short_claims_neither_a_choice_nor_
 
 
 def test_no_export_is_begun_after_an_outage_is_set_aside_too_late(clock, monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.is_hopeless", lambda *_: False)
+    monkeypatch.setattr("opfmodels.studies.security.rounds.is_hopeless", lambda *_: False)
     net, said = meshed().update("branches", "30-40", emergency_rating_mva=40), {}
     opf.solve(net, "cost", n_1=True, progress=lambda line: said.setdefault(line, clock.now))
     limit = next(moment for line, moment in said.items() if "set aside" in line) + 0.5

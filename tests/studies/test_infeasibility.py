@@ -124,7 +124,7 @@ def test_a_feasible_problem_that_is_given_up_early_is_still_solved(monkeypatch):
         raise BudgetSpentError(Status.NUMERICAL_FAILURE)
 
     expected, said = opf.solve(five_buses()), []
-    monkeypatch.setattr("opfmodels.solving.once._impatient", lambda observer: give_up)
+    monkeypatch.setattr("opfmodels.solving.cold_start._impatient", lambda observer: give_up)
     result = opf.solve(five_buses(), progress=said.append)
     assert (result.status, len(said)) == ("optimal", 1)
     assert close(result.objective, expected.objective)
@@ -152,9 +152,9 @@ def test_a_point_may_have_to_shed_load_and_break_a_limit():
 
 
 def test_a_huge_network_gets_no_more_advice_once_one_solve_has_given_up(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.remedies.MOST_ITERATIONS", 1)
+    monkeypatch.setattr("opfmodels.studies.feasibility.remedies.MOST_ITERATIONS", 1)
     usual = counted(overloaded())
-    monkeypatch.setattr("opfmodels.studies.remedies.HUGE", 0)
+    monkeypatch.setattr("opfmodels.studies.feasibility.remedies.HUGE", 0)
     huge = counted(overloaded())
     assert (huge.solves, huge.result.notes) == (usual.solves - 2, usual.result.notes)
 
@@ -206,7 +206,7 @@ def test_the_objective_is_minimised_within_the_least_violation():
 
 
 def test_the_dissertations_method_hands_over_where_nothing_stalls(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.infeasibility.SUSPECT_MULTIPLIER", 2)
+    monkeypatch.setattr("opfmodels.studies.feasibility.least_violation.SUSPECT_MULTIPLIER", 2)
     work, elastic = counted(overloaded(), infeasible="dissertation"), counted(overloaded())
     assert any("so the elastic model is used" in note for note in work.result.notes)
     assert work.result.violations.equals(elastic.result.violations)

@@ -151,7 +151,7 @@ def test_the_order_adds_the_least_violation():
 @pytest.mark.parametrize("spare_flows", [0, 300], ids=["greedy", "going back"])
 def test_no_step_is_left_without_a_power_flow(monkeypatch, spare_flows):
     """The line cannot carry the whole load, so the cheap unit starts before the dear one stops."""
-    monkeypatch.setattr("opfmodels.studies.ordering.SPARE_FLOWS", spare_flows)
+    monkeypatch.setattr("opfmodels.studies.moves.ordering.SPARE_FLOWS", spare_flows)
     net = opf.Network(
         buses=[{"bus": 1, "type": "reference"}, {"bus": 2, "type": "pv"}],
         generators=[
@@ -230,7 +230,7 @@ def test_steps_from_a_case_without_a_power_flow_have_no_figures_until_there_is_o
 
 
 def test_a_harmless_order_takes_one_power_flow_for_each_move():
-    with patch("opfmodels.studies.ordering.solve_flow", wraps=solve_flow) as flows:
+    with patch("opfmodels.studies.moves.ordering.solve_flow", wraps=solve_flow) as flows:
         steps = opf.solve(narrow(), max_moves=4, order_moves=True).steps
     assert (steps["added_pu"].sum(), flows.call_count) == (0, len(steps) + 1)
 
@@ -240,8 +240,8 @@ def test_going_back_on_an_order_takes_only_the_spare_power_flows(monkeypatch):
     net = net.update("generators", q_min_mvar=-20, q_max_mvar=40)
     counts = []
     for spare in (0, 2):
-        monkeypatch.setattr("opfmodels.studies.ordering.SPARE_FLOWS", spare)
-        with patch("opfmodels.studies.ordering.solve_flow", wraps=solve_flow) as flows:
+        monkeypatch.setattr("opfmodels.studies.moves.ordering.SPARE_FLOWS", spare)
+        with patch("opfmodels.studies.moves.ordering.solve_flow", wraps=solve_flow) as flows:
             opf.solve(net, max_moves=4, order_moves=True)
         counts.append(flows.call_count)
     assert counts[1] == counts[0] + 2

@@ -7,7 +7,7 @@ from pytest import approx
 
 import opfmodels as opf
 from custom_ipm import Status
-from opfmodels.studies.remedies import Remedies
+from opfmodels.studies.feasibility.remedies import Remedies
 from tests.studies.failing import Failing
 from tests.studies.work import counted, study_of
 from tests.support import five_buses, overloaded, spur_overloaded
@@ -49,7 +49,7 @@ def test_a_remedy_that_helps_in_part_gives_what_is_left():
 
 
 def test_where_nothing_helps_no_amount_is_given(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.remedies.MOST_ITERATIONS", 300)
+    monkeypatch.setattr("opfmodels.studies.feasibility.remedies.MOST_ITERATIONS", 300)
     result = opf.solve(five_buses().update("buses", 30, vm_min_pu=1.3, vm_max_pu=1.4))
     assert result.remedies["shed_mw"].isna().all()
     assert [note for note in result.notes if "meets every limit" in note] == [
@@ -110,13 +110,13 @@ def test_a_local_least_violation_is_overturned_where_nothing_must_be_shed(monkey
 
 def test_a_huge_network_gets_all_advice_while_the_solves_settle(monkeypatch):
     usual = opf.solve(overloaded()).remedies
-    monkeypatch.setattr("opfmodels.studies.remedies.HUGE", 0)
+    monkeypatch.setattr("opfmodels.studies.feasibility.remedies.HUGE", 0)
     assert opf.solve(overloaded()).remedies.equals(usual)
 
 
 def test_an_overturned_verdict_needs_a_solve_that_meets_the_limits(monkeypatch):
     """Nothing need be shed, it seems, and yet no solve from that point succeeds."""
-    monkeypatch.setattr("opfmodels.studies.remedies.NO_SHEDDING", 10)
+    monkeypatch.setattr("opfmodels.studies.feasibility.remedies.NO_SHEDDING", 10)
     result = opf.solve(overloaded())
     assert (result.status, result.remedies["shed_mw"][0]) == ("infeasible", 0)
     assert not any("hedding" in note for note in result.notes)
@@ -126,7 +126,7 @@ def test_no_point_is_taken_over_from_a_study_that_had_to_shed():
     study = study_of(overloaded())
     remedies = Remedies(study)
     remedies.shed_least(breaking_limits=False)
-    assert (remedies.shed.clear, remedies.unshed_point()) == (True, None)
+    assert (remedies.shed.feasible, remedies.unshed_point()) == (True, None)
 
 
 def test_shedding_nothing_is_no_remedy_at_a_point_that_breaks_a_limit():

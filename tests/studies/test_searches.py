@@ -92,7 +92,9 @@ def test_the_best_choice_on_steps_need_not_be_the_best_continuous_one(monkeypatc
     before, steps = settings_of(opf.flow(net)), steps_of(net)
     holds = [before | {c: step} for c in steps for step in steps[c]]
     holds += [all_but({c}, before) for c in before.keys() - steps.keys()]
-    monkeypatch.setattr("opfmodels.studies.few_moves.DISCRETISED", 1)  # unless all are enumerated
+    monkeypatch.setattr(
+        "opfmodels.studies.moves.few_moves.DISCRETISED", 1
+    )  # unless all are enumerated
     result = opf.solve(net, max_moves=1, discrete=True)
     assert result.objective == approx(least(net, holds), rel=5e-4)
 
@@ -127,7 +129,7 @@ def test_a_large_network_gets_few_solves_and_few_soft_limits(monkeypatch):
 
 @pytest.mark.parametrize(("seed", "gap"), [(1, 0.0028), (5, 0.0025)])
 def test_with_no_time_for_exchanges_the_first_choices_are_good(monkeypatch, seed, gap):
-    monkeypatch.setattr("opfmodels.studies.few_moves.MOST_SOLVES", 0)
+    monkeypatch.setattr("opfmodels.studies.moves.few_moves.MOST_SOLVES", 0)
     work = counted(stepped(seed, buses=14, taps=10, banks=8), max_moves=12)
     assert work.result.gap < gap
     assert work.solves < 15
@@ -158,14 +160,14 @@ def test_a_search_outlives_the_failure_of_any_one_solve(asked):
 
 def test_a_search_whose_solves_are_all_hard_ends_early(monkeypatch):
     net = stepped(0, buses=10, taps=7, banks=5)
-    monkeypatch.setattr("opfmodels.studies.few_moves.HARD_WORK", 1)
+    monkeypatch.setattr("opfmodels.studies.moves.few_moves.HARD_WORK", 1)
     assert counted(net, max_moves=1).solves < 10  # of 14 choices, which would all be tried
     assert counted(net, max_moves=4).solves < 20
 
 
 def test_choices_are_not_listed_where_there_are_too_many(monkeypatch):
-    monkeypatch.delattr("opfmodels.studies.few_moves.combinations")
-    monkeypatch.setattr("opfmodels.studies.few_moves.MOST_SOLVES", 1)
+    monkeypatch.delattr("opfmodels.studies.moves.few_moves.combinations")
+    monkeypatch.setattr("opfmodels.studies.moves.few_moves.MOST_SOLVES", 1)
     assert opf.solve(stepped(0, buses=8, taps=5, banks=3), max_moves=4).solved
 
 
@@ -179,13 +181,13 @@ def test_only_the_choices_with_no_room_to_spare_are_enumerated():
 def test_few_combinations_are_searched_to_the_end_whatever_the_budget(monkeypatch):
     net = stepped(13, buses=5, taps=1, banks=2, band=0.015)
     best = opf.solve(net, discrete=True).objective
-    monkeypatch.setattr("opfmodels.studies.discrete.MOST_SOLVES", 0)
-    monkeypatch.setattr("opfmodels.studies.discrete.CLOSE_ENOUGH", 10)
+    monkeypatch.setattr("opfmodels.studies.moves.discrete.MOST_SOLVES", 0)
+    monkeypatch.setattr("opfmodels.studies.moves.discrete.CLOSE_ENOUGH", 10)
     assert opf.solve(net, discrete=True).objective == approx(best, rel=1e-5)
 
 
 def test_a_search_goes_on_for_longer_while_it_has_no_point_within_the_limits(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.discrete.MOST_SOLVES", 0)
+    monkeypatch.setattr("opfmodels.studies.moves.discrete.MOST_SOLVES", 0)
     net = stepped(2, buses=8, taps=5, banks=4, positions=17, band=0.012)
     assert opf.solve(net, discrete=True).status == "feasible"
     hopeless = counted(net.update("branches", rating_mva=1), discrete=True, infeasible="elastic")
@@ -202,24 +204,26 @@ def test_a_group_that_is_larger_than_a_stride_does_not_stall_the_growth(monkeypa
     net = five_buses().update("branches", 3, tap=1.1).update("buses", vm_min_pu=0.8)
     for _ in range(3):
         net = net.add("branches", from_bus=30, to_bus=40, **tap)
-    monkeypatch.setattr("opfmodels.studies.few_moves.GROWTH_ROUNDS", 3)
+    monkeypatch.setattr("opfmodels.studies.moves.few_moves.GROWTH_ROUNDS", 3)
     assert opf.solve(net, max_moves=6).moves["kind"].tolist().count("tap") == 4
 
 
 def test_many_controls_are_branched_on_while_no_point_is_within_the_limits(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.discrete.FEW_CONTROLS", 0)
+    monkeypatch.setattr("opfmodels.studies.moves.discrete.FEW_CONTROLS", 0)
     for stage in ("_dive", "_search_nearby"):
-        monkeypatch.setattr(f"opfmodels.studies.discrete._Search.{stage}", lambda search: None)
+        monkeypatch.setattr(
+            f"opfmodels.studies.moves.discrete._Search.{stage}", lambda search: None
+        )
     net = stepped(2, buses=8, taps=5, banks=4, positions=17, band=0.012)
     assert opf.solve(net, discrete=True).status == "feasible"
-    monkeypatch.setattr("opfmodels.studies.discrete.REPAIR_SOLVES", 3)
+    monkeypatch.setattr("opfmodels.studies.moves.discrete.REPAIR_SOLVES", 3)
     assert counted(net, discrete=True).solves < 12
 
 
 def test_a_short_choice_grows_by_the_best_of_a_few_controls(monkeypatch):
     net = stepped(0, buses=10, taps=7, banks=5)
     best = opf.solve(net, max_moves=4).objective
-    monkeypatch.setattr("opfmodels.studies.few_moves.MOST_SOLVES", 0)
+    monkeypatch.setattr("opfmodels.studies.moves.few_moves.MOST_SOLVES", 0)
     assert opf.solve(net, max_moves=4).objective < 1.015 * best
 
 

@@ -15,8 +15,8 @@ from opfmodels.grid import Grid
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.settings.schema import Settings
-from opfmodels.studies.contingencies import Contingency, contingencies_of
-from opfmodels.studies.scenarios import Scenario, add_scenario
+from opfmodels.studies.security.contingencies import Contingency, contingencies_of
+from opfmodels.studies.security.scenarios import Scenario, add_scenario
 from tests.studies.replay import after, assert_secure, broken, with_moves
 from tests.studies.work import counted
 from tests.support import SOLVERS, close, five_buses, random_network
@@ -173,7 +173,7 @@ def test_a_hopeless_outage_never_joins_the_model():
 
 
 def test_a_solve_that_gives_up_makes_no_outage_hopeless(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.correcting.MOST_ITERATIONS", 1)
+    monkeypatch.setattr("opfmodels.studies.security.corrective.MOST_ITERATIONS", 1)
     assert opf.solve(meshed(), "cost", n_1=True).status == "optimal"
 
 
@@ -238,7 +238,7 @@ def test_only_the_worst_outage_of_a_limit_joins_and_the_others_are_screened_firs
 
 
 def test_the_model_grows_by_a_few_outages_at_a_time(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.FEWEST_ADDED", 1)
+    monkeypatch.setattr("opfmodels.studies.security.rounds.FEWEST_ADDED", 1)
     assert counted(meshed(), "cost", n_1=True).said[1].endswith("Joining the model: 1.")
 
 
@@ -275,7 +275,7 @@ def test_a_round_starts_from_the_last_one_and_afresh_if_that_fails():
 
 
 def test_a_round_that_fails_is_blamed_on_the_outage_that_has_no_power_flow(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.is_hopeless", lambda *_: False)
+    monkeypatch.setattr("opfmodels.studies.security.rounds.is_hopeless", lambda *_: False)
     net = meshed().update("branches", "40-50", x_pu=3.0)
     for name, branch in (("collapse", 4), ("overload", 0)):
         net = net.add("contingencies", name=name, action="open_branch", element=branch)
@@ -350,7 +350,7 @@ def test_a_hopeless_outage_is_tried_once_and_a_slight_one_not_at_all(monkeypatch
     net = meshed().update("branches", "30-40", emergency_rating_mva=40)
     said = counted(net, n_1=True, redispatch=True).said
     assert said.count("No setting can serve the loss of 20-50-1.") == 1
-    monkeypatch.setattr("opfmodels.studies.security.SEVERE", np.inf)
+    monkeypatch.setattr("opfmodels.studies.security.rounds.SEVERE", np.inf)
     assert not any("No setting" in line for line in counted(net, n_1=True, redispatch=True).said)
 
 
@@ -361,8 +361,8 @@ def test_workers_are_started_only_where_they_are_needed_and_are_stopped(monkeypa
         pools.append(ThreadPoolExecutor(jobs))
         return pools[-1]
 
-    monkeypatch.setattr("opfmodels.studies.security.ProcessPoolExecutor", pool)
-    monkeypatch.delattr("opfmodels.studies.security.cluster_executor")
+    monkeypatch.setattr("opfmodels.studies.security.rounds.ProcessPoolExecutor", pool)
+    monkeypatch.delattr("opfmodels.studies.security.rounds.cluster_executor")
     with ThreadPoolExecutor(1) as own:
         opf.solve(five_buses(), contingencies="20-30", executor=own, jobs=2, cluster="unused")
     opf.solve(five_buses(), max_moves=0, jobs=2, cluster="unused")
@@ -399,7 +399,7 @@ def test_a_bank_that_comes_in_with_its_branch_follows_no_setting_of_the_base_cas
 
 
 def test_an_outage_in_the_model_is_corrected_as_the_model_planned(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.screening.corrected", lambda *_: None)
+    monkeypatch.setattr("opfmodels.studies.security.screening.corrected", lambda *_: None)
     result = opf.solve(meshed(), "cost", contingencies="10-20", corrective={"generator_p": 5})
     assert result.contingencies["status"].tolist() == ["corrected"]
     assert_secure(result)
@@ -410,7 +410,7 @@ def test_only_the_outage_that_breaks_most_is_set_aside():
     net = net.update("buses", 50, vm_emergency_min_pu=0.95)
     for name, branch in (("10-20-1", 0), ("20-50-1", 4)):
         net = net.add("contingencies", name=name, action="open_branch", element=branch)
-    with patch("opfmodels.studies.security.is_hopeless", return_value=False):
+    with patch("opfmodels.studies.security.rounds.is_hopeless", return_value=False):
         work = counted(
             net.update("branches", "30-40", emergency_rating_mva=40), "cost", contingencies="file"
         )

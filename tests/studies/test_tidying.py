@@ -11,7 +11,7 @@ from pytest import approx
 import custom_ipm
 import opfmodels as opf
 from custom_ipm import Status
-from opfmodels.solving import idle
+from opfmodels.solving import idle_controls as idle
 from tests.studies.failing import Failing
 from tests.studies.stepped import stepped
 from tests.studies.work import counted
@@ -43,8 +43,8 @@ def test_what_holds_an_idle_control_is_no_binding_limit():
 def test_what_is_given_up_for_fewer_moves_is_bounded_and_told(monkeypatch):
     net = stepped(0, buses=8, taps=5, banks=3, band=0.08)
     best = opf.solve(net)
-    monkeypatch.setattr("opfmodels.solving.idle.FEW_CONTROLS", 0.01)  # as among thousands
-    monkeypatch.setattr("opfmodels.solving.idle.MOST_ALLOWANCE", 0.03)
+    monkeypatch.setattr("opfmodels.solving.idle_controls.FEW_CONTROLS", 0.01)  # as among thousands
+    monkeypatch.setattr("opfmodels.solving.idle_controls.MOST_ALLOWANCE", 0.03)
     result = opf.solve(net)
     lost = result.objective / best.objective - 1
     assert (0.001 < lost < 0.03, len(result.moves) < len(best.moves)) == (True, True)
@@ -73,9 +73,9 @@ def test_an_optimum_stands_if_its_tidying_fails(monkeypatch, failing):
 
 
 def test_a_control_that_gains_little_is_moved_if_holding_it_would_cost_too_much(monkeypatch):
-    monkeypatch.setattr("opfmodels.solving.idle.LEAST_ALLOWANCE", 0.03)
-    monkeypatch.setattr("opfmodels.solving.idle.MOST_ALLOWANCE", 0.03)
-    monkeypatch.setattr("opfmodels.solving.idle.MEAN_LOSS", 0)
+    monkeypatch.setattr("opfmodels.solving.idle_controls.LEAST_ALLOWANCE", 0.03)
+    monkeypatch.setattr("opfmodels.solving.idle_controls.MOST_ALLOWANCE", 0.03)
+    monkeypatch.setattr("opfmodels.solving.idle_controls.MEAN_LOSS", 0)
     net = stepped(0, buses=8, taps=5, banks=3, band=0.08)
     result, untidy = opf.solve(net), opf.solve(net, solver=Failing(lambda n: False))
     assert len(result.moves) < len(untidy.moves)

@@ -9,11 +9,11 @@ import opfmodels as opf
 from custom_ipm import Status
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
-from opfmodels.studies.discrete import _Search
-from opfmodels.studies.few_moves import Chooser
-from opfmodels.studies.infeasibility import _has_a_power_flow, _optimum_near
-from opfmodels.studies.search import Search
-from opfmodels.studies.security import Security
+from opfmodels.studies.feasibility.least_violation import _has_a_power_flow, _optimum_near
+from opfmodels.studies.moves.discrete import _Search
+from opfmodels.studies.moves.few_moves import Chooser
+from opfmodels.studies.moves.search import Search
+from opfmodels.studies.security.rounds import Security
 from opfmodels.studies.study import Study
 from tests.studies.work import study_of
 from tests.support import five_buses, spur_overloaded
@@ -50,20 +50,20 @@ def test_a_search_never_keeps_a_trial_with_too_many_moves_or_without_a_solution(
     relaxed = study.solve()
     search, held = Search(study, relaxed), {c: c.held for c in study.controls}
     search._attempt({}, relaxed)
-    monkeypatch.setattr("opfmodels.studies.search.ATTEMPT_ITERATIONS", 1)
+    monkeypatch.setattr("opfmodels.studies.moves.search.ATTEMPT_ITERATIONS", 1)
     search._attempt(held, relaxed)
     assert search.best is None
 
 
 def test_a_search_hands_in_a_trial_without_prices():
     study = study_of(five_buses(), max_moves=1)
-    assert len(Search(study, study.solve()).run().pulls) == len(study.nlp.x0)
+    assert len(Search(study, study.solve()).run().range_multipliers) == len(study.nlp.x0)
 
 
 def test_too_low_a_price_on_the_limits_breaks_none_in_the_end(monkeypatch):
     monkeypatch.setattr(Study, "search_prices", lambda study, _: 1e-4 * study.limits.severity)
     study = study_of(five_buses(), max_moves=2)
-    assert Search(study, study.solve()).run().clear
+    assert Search(study, study.solve()).run().feasible
 
 
 def test_a_search_softens_no_controls_range():
@@ -98,7 +98,7 @@ def test_a_choice_that_breaks_a_limit_needs_its_least_violation(
     study = study_of(five_buses(), max_moves=1)
     search, outside = Search(study, study.solve()), 1.2 * study.nlp.x0
     monkeypatch.setattr(
-        "opfmodels.studies.search.least_violation", lambda *_: study.at(outside, least)
+        "opfmodels.studies.moves.search.least_violation", lambda *_: study.at(outside, least)
     )
     assert search._without_prices(study.at(outside, priced)).solution.status is expected
 
@@ -125,7 +125,7 @@ def test_a_flow_that_diverges_proves_no_balance(monkeypatch):
     study = study_of(five_buses())
     assert _has_a_power_flow(study)
     monkeypatch.setattr(
-        "opfmodels.studies.infeasibility.solve_flow",
+        "opfmodels.studies.feasibility.least_violation.solve_flow",
         lambda *words, **named: replace(solve_flow(*words, **named), converged=False),
     )
     assert not _has_a_power_flow(study)
@@ -173,8 +173,12 @@ def test_a_dive_ends_with_its_first_failed_solve():
 
     def fail(ranges, near):
         asked.append(ranges)
-        pulls = np.ones(len(study.nlp.x0))
-        return replace(study.at(study.nlp.x0, Status.NUMERICAL_FAILURE), ranges=ranges, pulls=pulls)
+        range_multipliers = np.ones(len(study.nlp.x0))
+        return replace(
+            study.at(study.nlp.x0, Status.NUMERICAL_FAILURE),
+            ranges=ranges,
+            range_multipliers=range_multipliers,
+        )
 
     search = _Search(study, relaxed, fail)
     search._best = fail({}, relaxed)

@@ -5,8 +5,8 @@ from unittest.mock import patch
 
 import custom_ipm
 import opfmodels as opf
+from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.solving.hooks import Hooks
-from opfmodels.stopwatch import Stopwatch
 from opfmodels.studies.study import Study
 
 

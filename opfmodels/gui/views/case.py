@@ -2,18 +2,18 @@
 
 from nicegui import events, ui
 
-from opfmodels.checking import tally
+from opfmodels.api.data_check import tally
 from opfmodels.gui import widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.guard import UPLOAD_LIMIT
+from opfmodels.gui.navigation import Navigation
 from parsers.cases import named_cases
 
 
-def show(desk: Desk) -> None:
+def show(navigation: Navigation) -> None:
     with ui.grid(columns=2).classes("w-full"):
-        _opening(desk)
-        _uploading(desk)
-    case = desk.session.case
+        _opening(navigation)
+        _uploading(navigation)
+    case = navigation.session.case
     network, loads = case.network, case.network.loads[case.network.loads["in_service"]]
     tables = "buses", "branches", "generators", "shunts"
     figures = {table: f"{len(getattr(network, table)):,}" for table in tables}
@@ -30,9 +30,9 @@ def show(desk: Desk) -> None:
             widgets.grid(case.findings, {"message": message, "kind": {"minWidth": 230}})
 
 
-def _opening(desk: Desk) -> None:
+def _opening(navigation: Navigation) -> None:
     async def open_case() -> None:
-        await desk.load(lambda: desk.session.open(source.value.strip()))
+        await navigation.load(lambda: navigation.session.open(source.value.strip()))
 
     hint = "By name, or by its path on this machine. Opening a case clears the settings."
     with widgets.card("Open a case", hint), ui.row().classes("w-full flex-nowrap"):
@@ -41,11 +41,11 @@ def _opening(desk: Desk) -> None:
         ui.button("Open", on_click=open_case).props("no-caps unelevated").classes("h-10")
 
 
-def _uploading(desk: Desk) -> None:
+def _uploading(navigation: Navigation) -> None:
     async def receive(event: events.UploadEventArguments) -> None:
         content = await event.file.read()
         upload.reset()
-        await desk.load(lambda: desk.session.upload(event.file.name, content))
+        await navigation.load(lambda: navigation.session.upload(event.file.name, content))
 
     limit = f"{UPLOAD_LIMIT >> 20} MiB"
     hint = f"MATPOWER, ANAREDE PWF, IEEE CDF or PSS/E, or a study file (.toml). Up to {limit}."
@@ -55,6 +55,8 @@ def _uploading(desk: Desk) -> None:
             auto_upload=True,
             max_file_size=UPLOAD_LIMIT,
             on_upload=receive,
-            on_rejected=lambda: desk.tell(f"The file is larger than {limit}. Open it by its path."),
+            on_rejected=lambda: navigation.tell(
+                f"The file is larger than {limit}. Open it by its path."
+            ),
         )
         upload.props("flat bordered color=grey-2 text-color=grey-9").classes("w-full")

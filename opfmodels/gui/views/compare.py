@@ -7,8 +7,8 @@ from nicegui import ui
 
 from opfmodels import plots
 from opfmodels.gui import widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.draft import typed
+from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.session import Run
 from opfmodels.plots.charts import have_same_buses
 from opfmodels.results import wording
@@ -18,14 +18,18 @@ from parsers.naming import labels
 _COMPARED = {"buses": "vm_pu", "branches": "p_from_mw", "generators": "p_mw", "shunts": "b_mvar"}
 
 
-def show(desk: Desk) -> None:
-    if len(desk.session.runs) < 2:
+def show(navigation: Navigation) -> None:
+    if len(navigation.session.runs) < 2:
         ui.label("There is nothing to compare yet. Press Run.").classes("text-slate-500")
         return
-    first, second = desk.choices.get("compared", desk.session.runs[-2:])
+    first, second = navigation.choices.get("compared", navigation.session.runs[-2:])
     with ui.row():
-        widgets.run_menu(desk, first, "A", lambda run: desk.choose("compared", (run, second)))
-        widgets.run_menu(desk, second, "B", lambda run: desk.choose("compared", (first, run)))
+        widgets.run_menu(
+            navigation, first, "A", lambda run: navigation.choose("compared", (run, second))
+        )
+        widgets.run_menu(
+            navigation, second, "B", lambda run: navigation.choose("compared", (first, run))
+        )
     is_alike = have_same_buses(first.result, second.result)
     results = {f"A: run {first.number}": first.result, f"B: run {second.number}": second.result}
     with ui.element().classes("grid w-full gap-4 lg:grid-cols-[33rem_minmax(0,1fr)]"):
@@ -35,13 +39,13 @@ def show(desk: Desk) -> None:
             widgets.small_table(table.reset_index(names=" ")).props("wrap-cells")
         with widgets.card():
             charts = ("voltages", "convergence") if is_alike else ("convergence",)
-            chart = widgets.toggle(desk, "overlay", charts)
+            chart = widgets.toggle(navigation, "overlay", charts)
             widgets.plot(chart, partial(getattr(plots, chart), results))
     with widgets.card(
         "Largest differences", "" if is_alike else "These networks have different buses."
     ):
         if is_alike:
-            name = widgets.toggle(desk, "differing", list(_COMPARED))
+            name = widgets.toggle(navigation, "differing", list(_COMPARED))
             widgets.grid(_differences(first, second, name))
 
 

@@ -6,8 +6,8 @@ from typing import Any
 from nicegui import ui
 
 from opfmodels.gui import lookup, widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.lookup import Element
+from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.views.inspector import describe
 from opfmodels.plots.one_line import svg
 from opfmodels.plots.one_line.scene import Scene, colours_of, scene_of
@@ -23,23 +23,23 @@ class Diagram(ui.element, component="diagram.js"):
         self.run_method("highlight", asdict(element) if element else {}, reveal)
 
 
-def show(desk: Desk) -> None:
-    if not (run := widgets.run_heading(desk)):
+def show(navigation: Navigation) -> None:
+    if not (run := widgets.run_heading(navigation)):
         return
 
     def choose(element: Element | None, *, reveal: bool = True) -> None:
-        desk.element = element
+        navigation.element = element
         diagram.highlight(element, reveal=reveal)
-        with details.clear(), desk.telling():
+        with details.clear(), navigation.telling():
             if element is None:
                 ui.label("Click a bus or a branch. Scroll to zoom, and drag to move.").classes(
                     "text-slate-500"
                 )
             else:
-                describe(desk, run, element, choose)
+                describe(navigation, run, element, choose)
 
     def search(event: Any) -> None:
-        with desk.telling():
+        with navigation.telling():
             choose(lookup.find(network_of(run.result), event.sender.value))
 
     with ui.element().classes(
@@ -48,7 +48,7 @@ def show(desk: Desk) -> None:
         with widgets.card() as frame:
             frame.classes("min-h-0 flex-nowrap")
             with ui.row().classes("w-full gap-1 items-center") as tools:
-                colour = widgets.toggle(desk, "colour", colours_of(run.result))
+                colour = widgets.toggle(navigation, "colour", colours_of(run.result))
             scene = scene_of(run.result, run.layout, colour)
             diagram = Diagram(scene).classes("w-full grow min-h-0")
             diagram.on("pick", lambda event: choose(Element(**event.args), reveal=False))
@@ -63,7 +63,7 @@ def show(desk: Desk) -> None:
             field = ui.input("Find a bus or a branch", placeholder="A number, a name, or FROM-TO")
             field.props(widgets.FIELD).classes("w-full").on("keydown.enter", search)
             details = ui.column().classes("w-full gap-2")
-    choose(desk.element, reveal=desk.choices.pop("reveal", False))
+    choose(navigation.element, reveal=navigation.choices.pop("reveal", False))
 
 
 def _zoom_buttons(diagram: Diagram) -> None:

@@ -9,7 +9,7 @@ from tempfile import TemporaryDirectory
 from nicegui import ui
 
 from opfmodels.gui import widgets
-from opfmodels.gui.desk import Desk, backstage
+from opfmodels.gui.navigation import Navigation, backstage
 from opfmodels.gui.request import STUDY_FILE
 from opfmodels.gui.session import Run
 from opfmodels.reports.sections import SECTIONS
@@ -27,21 +27,21 @@ _DIAGRAMS = {".svg": "SVG", ".png": "PNG", ".pdf": "PDF"}
 _NETWORKS = {".m": "MATPOWER", ".pwf": "ANAREDE", ".cdf": "IEEE CDF", ".raw": "PSS/E"}
 
 
-def show(desk: Desk) -> None:
-    if not (run := widgets.run_heading(desk)):
+def show(navigation: Navigation) -> None:
+    if not (run := widgets.run_heading(navigation)):
         return
     with widgets.card("Report"):
         with ui.row().classes("gap-x-5 gap-y-1"):
-            ticks = desk.choices.setdefault("sections", dict.fromkeys(SECTIONS, True))
+            ticks = navigation.choices.setdefault("sections", dict.fromkeys(SECTIONS, True))
             for name in SECTIONS:
                 ui.checkbox(name.capitalize()).bind_value(ticks, name).props("dense")
-        _buttons(desk, run, _REPORTS)
+        _buttons(navigation, run, _REPORTS)
     with ui.grid(columns=2).classes("w-full"):
         with widgets.card("Diagram", "As a picture, coloured by voltage."):
-            _buttons(desk, run, _DIAGRAMS)
+            _buttons(navigation, run, _DIAGRAMS)
         with widgets.card("Operating point", "The network with this run's settings and voltages."):
             if has_operating_point(run.result):
-                _buttons(desk, run, _NETWORKS)
+                _buttons(navigation, run, _NETWORKS)
             else:
                 ui.label("This run has no solution to write.")
         for title, hint, name, text in (
@@ -60,11 +60,11 @@ def show(desk: Desk) -> None:
                 )
 
 
-def _buttons(desk: Desk, run: Run, formats: dict[str, str]) -> None:
+def _buttons(navigation: Navigation, run: Run, formats: dict[str, str]) -> None:
     async def download(ending: str) -> None:
-        sections = [name for name, is_ticked in desk.choices["sections"].items() if is_ticked]
+        sections = [name for name, is_ticked in navigation.choices["sections"].items() if is_ticked]
         name = re.sub(r"\W", "_", f"{Path(run.case.source).stem}_run{run.number}") + ending
-        with desk.telling():
+        with navigation.telling():
             if ending in _REPORTS and not sections:
                 raise InputError("Tick at least one section.")
             content, notes = await backstage(_written, run, name, sections)

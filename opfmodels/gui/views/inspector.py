@@ -6,20 +6,22 @@ import pandas as pd
 from nicegui import ui
 
 from opfmodels.gui import editing, lookup, widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.lookup import Element
+from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.session import Run
 from opfmodels.reports import columns
 from parsers import InputError
 from parsers.schema import TABLES
 
 
-def describe(desk: Desk, run: Run, element: Element, choose: Callable[[Element], object]) -> None:
+def describe(
+    navigation: Navigation, run: Run, element: Element, choose: Callable[[Element], object]
+) -> None:
     result, (found, given) = run.result, lookup.facts(run.result, element)
     title = f"{TABLES[element.table].element.capitalize()} {element.name} {found['name']}"
     with ui.row().classes("w-full items-center justify-between"):
         ui.label(title).classes("text-lg font-semibold")
-        _switch(desk, run, element.table, element.name, found["in_service"], "")
+        _switch(navigation, run, element.table, element.name, found["in_service"], "")
     _pairs(
         "Operating point", found.drop(["name", "from_bus", "to_bus", "circuit"], errors="ignore")
     )
@@ -33,28 +35,30 @@ def describe(desk: Desk, run: Run, element: Element, choose: Callable[[Element],
                 table.capitalize(), attached := lookup.attached(result, table, int(element.name))
             )
             for name, is_on in zip(attached["element"], attached["in_service"], strict=True):
-                _switch(desk, run, table, name, is_on, f" {TABLES[table].element} {name}")
+                _switch(navigation, run, table, name, is_on, f" {TABLES[table].element} {name}")
     _pairs("Data", given[given.ne(-1) | ~given.index.isin(["controlled_bus"])])
 
 
-def _switch(desk: Desk, run: Run, table: str, name: str, is_on: bool, what: str) -> None:
+def _switch(
+    navigation: Navigation, run: Run, table: str, name: str, is_on: bool, what: str
+) -> None:
     async def switch() -> None:
-        session = desk.session
+        session = navigation.session
         before, runs = session.draft.values, len(session.runs)
-        with desk.telling():
+        with navigation.telling():
             if run.case is not session.case:
                 raise InputError("This run is of another case than the one that is open.")
             editing.edit(run.case.network, session.draft, table, name, "in_service", not is_on)
             if session.draft.values == before and run is session.runs[-1] and not is_on:
                 raise InputError("It is switched on already, but cut off from any supply.")
-            await desk.solve()
+            await navigation.solve()
             if len(session.runs) == runs:  # the diagram still shows it as it was
                 session.draft.values = before
 
     text = f"Switch{what} {'off' if is_on else 'on'} and solve"
     button = ui.button(text, icon="power_settings_new", on_click=switch)
     button.props("no-caps outline size=sm padding='2px 8px'").classes("text-[13px]")
-    button.bind_enabled_from(desk.session, "is_running", lambda is_running: not is_running)
+    button.bind_enabled_from(navigation.session, "is_running", lambda is_running: not is_running)
 
 
 def _pairs(title: str, row: pd.Series) -> None:

@@ -6,8 +6,8 @@ from typing import Any
 from nicegui import ui
 
 from opfmodels.gui import editing, widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.draft import typed
+from opfmodels.gui.navigation import Navigation
 from opfmodels.results.document import records
 
 _HINT = (
@@ -23,8 +23,8 @@ _AS_TYPED = {  # the server parses it, so that a slip is refused and never becom
 }
 
 
-def show(desk: Desk) -> None:
-    session = desk.session
+def show(navigation: Navigation) -> None:
+    session = navigation.session
 
     @ui.refreshable
     def changes() -> None:
@@ -35,7 +35,7 @@ def show(desk: Desk) -> None:
 
     def undo(name: str, position: int) -> None:
         editing.undo(session.draft, name, position)
-        desk.redraw()
+        navigation.redraw()
 
     def sheet() -> Any:
         return editing.sheet(editing.drafted(session.case.network, session.draft), table)
@@ -45,14 +45,14 @@ def show(desk: Desk) -> None:
             event.args["data"]["element"],
             (event.args["colId"], event.args.get("newValue")),
         )
-        with desk.telling():
+        with navigation.telling():
             editing.edit(session.case.network, session.draft, table, element, *cell)
         row = records(sheet().query("element == @element"))
         grid.run_grid_method("applyTransaction", {"update": row})
         changes.refresh()
 
     with widgets.card("Controls and limits", _HINT):
-        table = widgets.toggle(desk, "edited", list(editing.EDITABLE))
+        table = widgets.toggle(navigation, "edited", list(editing.EDITABLE))
         with ui.row().classes("gap-0"):
             changes()
         columns = dict.fromkeys(editing.EDITABLE[table], _AS_TYPED)

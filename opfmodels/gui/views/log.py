@@ -3,16 +3,16 @@
 from nicegui import ui
 
 from opfmodels.gui import widgets
-from opfmodels.gui.desk import Desk
+from opfmodels.gui.navigation import Navigation
 
 
-def show(desk: Desk) -> None:
+def show(navigation: Navigation) -> None:
     following, shown = None, 0
 
     def catch_up() -> None:
         nonlocal following, shown
-        if following is not desk.session.log:
-            following, shown = desk.session.log, 0
+        if following is not navigation.session.log:
+            following, shown = navigation.session.log, 0
             lines.clear()
         for line in (new := following[shown:]):
             lines.push(line)

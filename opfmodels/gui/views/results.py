@@ -7,8 +7,9 @@ from nicegui import ui
 
 from opfmodels import plots
 from opfmodels.gui import lookup, widgets
-from opfmodels.gui.desk import Desk
+from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.session import Run
+from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import flat
 from opfmodels.reports.sections import SECTIONS, TITLES, tables_of
 from opfmodels.results import wording
@@ -17,26 +18,26 @@ from opfmodels.results.result import network_of
 _CHARTS = ("voltages", "moves", "bottlenecks", "convergence")
 
 
-def show(desk: Desk) -> None:
-    if not (run := widgets.run_heading(desk)):
+def show(navigation: Navigation) -> None:
+    if not (run := widgets.run_heading(navigation)):
         return
     result = run.result
     with ui.element().classes("grid w-full gap-4 lg:grid-cols-[24rem_minmax(0,1fr)]"):
         with widgets.card("Summary"):
-            figures = wording.comparison(wording.before_and_after(result))
+            figures = wording.comparison(before_and_after(result))
             widgets.small_table(figures.reset_index(names=" "))
             with ui.column().classes("max-h-64 overflow-auto flex-nowrap gap-2"):
                 for note in wording.comments(result):
                     ui.label(note).classes("text-sm text-slate-600")
         with widgets.card():
             charts = _CHARTS[:1] if run.request.is_flow else _CHARTS
-            chart = widgets.toggle(desk, "chart", charts)
+            chart = widgets.toggle(navigation, "chart", charts)
             widgets.plot(chart, partial(getattr(plots, chart), result))
     with widgets.card():
-        _tables(desk, run)
+        _tables(navigation, run)
 
 
-def _tables(desk: Desk, run: Run) -> None:
+def _tables(navigation: Navigation, run: Run) -> None:
     def inspect(event: Any) -> None:
         row = event.args["data"]
         if name == "branches":
@@ -44,12 +45,14 @@ def _tables(desk: Desk, run: Run) -> None:
         if (place := row.get("element") or row.get("bus")) and "interchange" not in row.get(
             "kind", ""
         ):
-            with desk.telling():
-                desk.inspect(lookup.find(network_of(run.result), str(place).partition("/")[0]))
+            with navigation.telling():
+                navigation.inspect(
+                    lookup.find(network_of(run.result), str(place).partition("/")[0])
+                )
 
     tables = {name: table for name, table in tables_of(run.result, SECTIONS).items() if len(table)}
     titles = {name: f"{TITLES[name]} ({len(table)})" for name, table in tables.items()}
-    name = widgets.toggle(desk, "table", titles)
+    name = widgets.toggle(navigation, "table", titles)
     table = flat(tables[name])
     if "kind" in table:
         table = table.assign(kind=table["kind"].map(wording.kind))

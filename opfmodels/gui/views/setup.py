@@ -6,11 +6,11 @@ from typing import Any
 from nicegui import ui
 
 from custom_ipm import Options
-from opfmodels.formulations import FORMULATIONS
 from opfmodels.gui import widgets
-from opfmodels.gui.desk import Desk
 from opfmodels.gui.draft import FLOW, FLOW_ONLY, PARAMETERS, Draft, typed
-from opfmodels.problems import PROBLEMS
+from opfmodels.gui.navigation import Navigation
+from opfmodels.model.formulations import FORMULATIONS
+from opfmodels.model.problems import PROBLEMS
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers.naming import labels
 
@@ -46,35 +46,35 @@ _TITLES = {"true": "on", "false": "off", FLOW: "power flow"}
 _ON_BRANCHES = ("outages", "interface", "contingencies")
 
 
-def show(desk: Desk) -> None:
+def show(navigation: Navigation) -> None:
     """Fields that do not apply are hidden. Drawing the form again would lose a quick click."""
-    draft = desk.session.draft
+    draft = navigation.session.draft
     with ui.element().classes("grid w-full gap-4 items-start lg:grid-cols-3"):
         for groups in COLUMNS:
             with _shown_for(draft, [*chain(*groups.values())], ui.column().classes("min-w-0")):
                 for title, names in groups.items():
-                    _group(desk, title, names)
+                    _group(navigation, title, names)
 
 
 def _shown_for(draft: Draft, names: list[str], element: ui.element) -> ui.element:
     return element.bind_visibility_from(draft, "problem", lambda _: any(map(draft.applies, names)))
 
 
-def _group(desk: Desk, title: str, names: list[str]) -> None:
-    draft = desk.session.draft
+def _group(navigation: Navigation, title: str, names: list[str]) -> None:
+    draft = navigation.session.draft
     with (
         widgets.card(title) as card,
         ui.grid(columns=2).classes("w-full gap-x-3 gap-y-2 items-start"),
     ):
         _shown_for(draft, names, card)
         for name in names:
-            with _shown_for(draft, [name], _field(desk, name).classes("min-w-0")):
+            with _shown_for(draft, [name], _field(navigation, name).classes("min-w-0")):
                 if name in _SCHEMA and name != "problem":  # its menu says the same
                     ui.tooltip(_SCHEMA[name]["description"]).props("delay=500").classes("text-sm")
 
 
-def _field(desk: Desk, name: str) -> ui.element:
-    draft, schema = desk.session.draft, _SCHEMA.get(name, {})
+def _field(navigation: Navigation, name: str) -> ui.element:
+    draft, schema = navigation.session.draft, _SCHEMA.get(name, {})
     label = name.replace("_1", "-1").replace("_", " ")
     value = draft.values.get(name, schema.get("default"))
 
@@ -84,7 +84,7 @@ def _field(desk: Desk, name: str) -> ui.element:
     if schema.get("type") == "boolean":
         return ui.switch(label, value=value, on_change=change).props("dense").classes("h-10")
     if name in _ON_BRANCHES:
-        choices = [*dict.fromkeys([*value, *_elements(desk, name)])]
+        choices = [*dict.fromkeys([*value, *_elements(navigation, name)])]
         chips = ui.select(
             choices, label=label, value=list(value), multiple=True, new_value_mode="add-unique"
         )
@@ -127,8 +127,8 @@ def _hint(name: str) -> str:
     return typed(default) or (example and f"e.g. {example}")
 
 
-def _elements(desk: Desk, name: str) -> list[str]:
-    network = desk.session.case.network
+def _elements(navigation: Navigation, name: str) -> list[str]:
+    network = navigation.session.case.network
     branches = labels(network, "branches")
     if name != "contingencies":
         return branches

@@ -20,14 +20,18 @@ from opfmodels.plots.one_line.scene import (
     scene_of,
 )
 from opfmodels.results import wording
-from opfmodels.results.result import Result, network_of
+from opfmodels.results.result import ResultData, network_of
 
 PIXELS = 96  # to the inch
 LARGEST = 1500  # pixels; a picture that is larger, and has no labels, is shrunk to this
 
 
 def diagram(
-    result: Result, colour: Colour = "voltage", *, layout: Style = "auto", around: int | None = None
+    result: ResultData,
+    colour: Colour = "voltage",
+    *,
+    layout: Style = "auto",
+    around: int | None = None,
 ) -> Any:
     """The one-line diagram, with buses coloured by "voltage", "price" or "marginal-loss".
 

@@ -10,7 +10,7 @@ import pandas as pd
 from opfmodels.grid import Floats
 from opfmodels.plots.canvas import ALARM
 from opfmodels.plots.one_line.layout import Layout
-from opfmodels.results.result import Result, network_of
+from opfmodels.results.result import ResultData, network_of
 from parsers import InputError
 from parsers.errors import suggestion
 from parsers.naming import labels
@@ -48,7 +48,7 @@ class Scene:
         return np.column_stack([bars[:, 1] - 8, points[:, 1] - 8])
 
 
-def scene_of(result: Result, layout: Layout, colour: Colour = "voltage") -> Scene:
+def scene_of(result: ResultData, layout: Layout, colour: Colour = "voltage") -> Scene:
     quantity, values = _values(result, colour)
     buses = result.buses.assign(value=values).loc[layout.buses]
     span = _span(buses["value"].dropna(), trimmed=colour != "voltage")
@@ -66,7 +66,7 @@ def scene_of(result: Result, layout: Layout, colour: Colour = "voltage") -> Scen
     return Scene(layout, buses, branches, arrows, _along(layout, None), quantity, span)
 
 
-def colours_of(result: Result) -> list[Colour]:
+def colours_of(result: ResultData) -> list[Colour]:
     """Those that this result can give."""
     is_priced = result.buses["marginal_p"].notna().any()
     has_losses = result.solved and result.formulation not in ("dc", "soc")
@@ -78,7 +78,7 @@ def colours_of(result: Result) -> list[Colour]:
     return [colour for colour, can in zip(get_args(Colour), offered, strict=True) if can]
 
 
-def _values(result: Result, colour: Colour) -> tuple[str, pd.Series]:
+def _values(result: ResultData, colour: Colour) -> tuple[str, pd.Series]:
     if colour == "price" and result.problem == "losses":
         colour = "marginal-loss"
     if colour not in (offered := colours_of(result)):
@@ -92,7 +92,9 @@ def _values(result: Result, colour: Colour) -> tuple[str, pd.Series]:
         return f"price ({unit})", result.buses["marginal_p"]
     slopes = result.buses["marginal_p"]
     if result.problem != "losses" or slopes.isna().all():
-        loads = result.sensitivities().query("kind == 'load_p'")
+        from opfmodels.solving.sensitivities import sensitivities  # which needs Pyomo
+
+        loads = sensitivities(result).query("kind == 'load_p'")
         slopes = pd.Series(loads["sensitivity"].to_numpy(), loads["element"].astype(int))
     return "marginal loss (MW per MW)", slopes
 
@@ -116,7 +118,7 @@ def _ramp(shares: Floats) -> list[str]:
     ]
 
 
-def _branches(result: Result, layout: Layout) -> pd.DataFrame:
+def _branches(result: ResultData, layout: Layout) -> pd.DataFrame:
     network, branches = network_of(result), result.branches.loc[layout.branches]
     sent = ((branches["p_from_mw"] - branches["p_to_mw"]) / 2).fillna(0)
     tops, colours = zip(*LOADINGS.values(), strict=True)

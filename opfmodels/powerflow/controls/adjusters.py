@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from scipy.sparse import coo_array, csr_array, vstack
 
-from opfmodels.grid import Floats, Grid, State
+from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import Complexes, branch_flows
 from opfmodels.grid.steps import shunt_steps, tap_steps
 from opfmodels.grid.taps import Tie, by_leader, common_range, parallel_controls
@@ -20,7 +20,7 @@ LEAST_TOLERANCE = 1e-5  # natural units
 class Adjuster:
     """In per unit or radians, and by position. Tied tap changers are one."""
 
-    setting: str  # its attribute in a `State`: tap, shift or shunt
+    setting: str  # its attribute in an `OperatingPoint`: tap, shift or shunt
     at: int
     low: float
     high: float
@@ -40,11 +40,13 @@ def adjusters_of(regulators: Regulators, controls: Collection[str]) -> list[Adju
     return [each for each in found if each.low < each.high and each.tolerance < np.inf]
 
 
-def settings_of(adjusters: list[Adjuster], state: State) -> Floats:
+def settings_of(adjusters: list[Adjuster], state: OperatingPoint) -> Floats:
     return np.array([getattr(state, each.setting)[each.at] for each in adjusters])
 
 
-def with_settings(adjusters: list[Adjuster], state: State, settings: Floats) -> State:
+def with_settings(
+    adjusters: list[Adjuster], state: OperatingPoint, settings: Floats
+) -> OperatingPoint:
     values = {name: getattr(state, name).copy() for name in ("tap", "shift", "shunt")}
     for each, setting in zip(adjusters, settings.tolist(), strict=True):
         if setting != values[each.setting][each.at]:
@@ -54,7 +56,7 @@ def with_settings(adjusters: list[Adjuster], state: State, settings: Floats) -> 
     return replace(state, **values)
 
 
-def readings(adjusters: list[Adjuster], grid: Grid, state: State) -> Floats:
+def readings(adjusters: list[Adjuster], grid: Grid, state: OperatingPoint) -> Floats:
     sent, received = branch_flows(grid, state)
     return np.array(
         [
@@ -67,7 +69,7 @@ def readings(adjusters: list[Adjuster], grid: Grid, state: State) -> Floats:
 
 
 def linearised(
-    adjusters: list[Adjuster], grid: Grid, state: State
+    adjusters: list[Adjuster], grid: Grid, state: OperatingPoint
 ) -> tuple[csr_array, csr_array, Floats]:
     """d(mismatch)/d(settings), d(readings)/d(voltages), and d(reading)/d(its own setting).
 

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from opfmodels.grid import Floats, State
+from opfmodels.grid import Floats, OperatingPoint
 from opfmodels.powerflow.controls.regulated import Point, RegulatedFlow
 from opfmodels.powerflow.controls.regulators import Regulators
 from opfmodels.powerflow.equations import Equations, factorised
@@ -29,7 +29,7 @@ class Limiter:
         self._power = regulators.grid.scale.power
         self.iterations = 0
 
-    def first(self, state: State) -> Solved:
+    def first(self, state: OperatingPoint) -> Solved:
         """From a stored state, whose voltages may be rounded or flat."""
         regulators = self._regulators
         passive = Equations.of(regulators.grid, regulators.unscheduled(state))
@@ -51,7 +51,7 @@ class Limiter:
                 break
         return self._within_limits(solved)
 
-    def again(self, solved: Solved, settings: State, point: Point) -> Solved:
+    def again(self, solved: Solved, settings: OperatingPoint, point: Point) -> Solved:
         """After a change of taps, shifts or banks."""
         passive = Equations.of(self._regulators.grid, settings)
         flow = RegulatedFlow(self._regulators, passive, solved.flow.side)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.sparse import block_array, coo_array, csc_array, csr_array
 
-from opfmodels.grid import Flags, Floats, State
+from opfmodels.grid import Flags, Floats, OperatingPoint
 from opfmodels.grid.flows import Complexes
 from opfmodels.powerflow.controls.regulators import Regulators, Source
 from opfmodels.powerflow.equations import Equations
@@ -145,7 +145,7 @@ class RegulatedFlow:
         level = ((amount - regulators.base) / regulators.weight)[leader]
         return replace(point, level=np.where(pinned, level, point.level))
 
-    def state(self, point: Point) -> State:
+    def state(self, point: Point) -> OperatingPoint:
         """For a `levelled` point."""
         grid = self.passive.grid
         vm, va = grid.nodes.magnitudes(point.vm), grid.nodes.angles(point.va)

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import coo_array
 from scipy.sparse.csgraph import connected_components
 
-from opfmodels.grid import Flags, Floats, Grid, Integers, State
+from opfmodels.grid import Flags, Floats, Grid, Integers, OperatingPoint
 from opfmodels.powerflow.sharing import with_reactive_balance
 
 LEAST_DROOP = 1e-6  # two compensators with none could share a bus in any way
@@ -49,7 +49,7 @@ class Regulators:
     sharing: Flags  # by generator: whether it is part of a plant
 
     @classmethod
-    def of(cls, grid: Grid, state: State, controls: Collection[str]) -> Regulators:
+    def of(cls, grid: Grid, state: OperatingPoint, controls: Collection[str]) -> Regulators:
         units, shunts = (
             _compensators(grid, state, kind, "compensators" in controls)
             for kind in (Source.COMPENSATOR, Source.SHUNT)
@@ -86,20 +86,20 @@ class Regulators:
         alone = np.bincount(self.group)[self.group] == 1
         return alone & (self.kind == Source.PLANT) & (self.watched == self.bus)
 
-    def outputs(self, state: State) -> Floats:
+    def outputs(self, state: OperatingPoint) -> Floats:
         """What each source gives in a state, in the terms of its limits."""
         node = self.grid.nodes.root[self.grid.generators.at]
         by_kind = self.grid.at_buses(node, state.qg * self.sharing), state.qg, state.shunt, state.pg
         return np.concatenate([by_kind[kind][self.element[self.kind == kind]] for kind in Source])
 
-    def unscheduled(self, state: State) -> State:
+    def unscheduled(self, state: OperatingPoint) -> OperatingPoint:
         """With nothing from these sources."""
         pg, qg, shunt = state.pg.copy(), state.qg * ~self.sharing, state.shunt.copy()
         for kind, values in ((Source.UNIT, pg), (Source.COMPENSATOR, qg), (Source.SHUNT, shunt)):
             values[self.element[self.kind == kind]] = 0
         return replace(state, pg=pg, qg=qg, shunt=shunt)
 
-    def scheduled(self, state: State, output: Floats) -> State:
+    def scheduled(self, state: OperatingPoint, output: Floats) -> OperatingPoint:
         """An `unscheduled` state, with each source's MW or Mvar given to its elements."""
         pg, qg, shunt = state.pg.copy(), state.qg.copy(), state.shunt.copy()
         amounts = output / np.where(self.kind == Source.SHUNT, state.vm[self.bus] ** 2, 1)
@@ -119,7 +119,9 @@ def controlled_buses(grid: Grid, table: str, at: Integers) -> tuple[Integers, Fl
     return watched, np.where(target > 0, target, grid.buses.vm[watched])
 
 
-def _plants(grid: Grid, state: State, sharing: Flags, controls: Collection[str]) -> dict[str, Any]:
+def _plants(
+    grid: Grid, state: OperatingPoint, sharing: Flags, controls: Collection[str]
+) -> dict[str, Any]:
     units, nodes, count = grid.generators, grid.nodes, len(grid.buses)
     node = nodes.root[units.at][sharing]
     plants = np.unique(node)
@@ -171,7 +173,7 @@ def _without_a_say(grid: Grid, plants: Integers, watched: Integers) -> Flags:
     return np.asarray((watched[plants] != plants) & ~reaches)
 
 
-def _compensators(grid: Grid, state: State, kind: Source, wanted: bool) -> dict[str, Any]:
+def _compensators(grid: Grid, state: OperatingPoint, kind: Source, wanted: bool) -> dict[str, Any]:
     if kind is Source.SHUNT:
         table, at, low, high = "shunts", grid.shunts.at, grid.shunts.b_min, grid.shunts.b_max
     else:
@@ -193,7 +195,7 @@ def _compensators(grid: Grid, state: State, kind: Source, wanted: bool) -> dict[
     return _chosen(columns, chosen) | {"kind": kind, "base": 0.0, "weight": 1.0}
 
 
-def _slack(grid: Grid, state: State) -> dict[str, Any]:
+def _slack(grid: Grid, state: OperatingPoint) -> dict[str, Any]:
     """By the case's participation factors or, in an island that has none, by size."""
     units, island = grid.generators, grid.reference_of_bus[grid.generators.at]
 

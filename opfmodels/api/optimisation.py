@@ -1,0 +1,102 @@
+"""`build` and `solve`."""
+
+from collections.abc import Callable
+from concurrent.futures import Executor
+from typing import Any
+
+from custom_ipm.collector import collector_paused
+from custom_ipm.frontends.dispatch import Solver
+from custom_ipm.solution import Observer
+from opfmodels.api.result import Result, as_result
+from opfmodels.api.routes import solve_built, solve_case
+from opfmodels.model.builder import build_model
+from opfmodels.model.components import Model
+from opfmodels.model.formulations import Formulation
+from opfmodels.model.problems import Problem
+from opfmodels.model.problems.base import Minimise
+from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
+from opfmodels.settings.study_file import StudyPath, blaming, settings_from
+from opfmodels.solving.deadline import Deadline
+from opfmodels.solving.hooks import Hooks
+from parsers import InputError, read
+from parsers.reading import Source
+
+ProblemChoice = Problem | str | Callable[[Model], Any] | None
+
+
+def build(
+    case: Source,
+    problem: ProblemChoice = None,
+    *,
+    formulation: Formulation | str | None = None,
+    study: StudyPath = None,
+    editable: bool = True,
+    **settings: Any,
+) -> Model:
+    """A plain Pyomo `ConcreteModel` of the problem, to inspect, extend and pass to `solve`.
+
+    `case` is anything that `read` takes. `problem` may also be a function that gives the objective
+    to minimise. `editable` makes loads, ratings and weights mutable `Param`s. `settings` are those
+    of docs/settings.md, and override those of the `study` file.
+    """
+    objects = _join_names(settings, problem=problem, formulation=formulation)
+    with blaming(study, except_for=settings):
+        return build_model(read(case), settings_from(study, settings), **objects, editable=editable)
+
+
+@collector_paused()
+def solve(
+    case: Source | Model,
+    problem: ProblemChoice = None,
+    *,
+    formulation: Formulation | str | None = None,
+    solver: Solver | None = None,
+    study: StudyPath = None,
+    observer: Observer | None = None,
+    progress: Callable[[str], object] | None = None,
+    executor: Executor | None = None,
+    **settings: Any,
+) -> Result:
+    """Optimise a network, or a model from `build`. Neither is changed.
+
+    A model that is solved again is not exported again, unless its structure has changed.
+    `observer` is called with each iteration of the first solve, and `progress` with a line on what
+    a study is doing. `executor` screens contingencies. The rest is as for `build`.
+    """
+    objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
+    chosen = settings_from(study, settings)
+    method, is_built = objects.pop("solver", None), hasattr(case, "component_objects")
+    with blaming(study, except_for=settings):
+        chosen = _for_built_model(case, chosen, objects) if is_built else chosen
+        hooks = Hooks(observer, method, progress, executor, Deadline(chosen.time_limit))
+        result = (solve_built if is_built else solve_case)(case, chosen, hooks, **objects)
+    if hooks.method is not None:
+        result.solver = getattr(hooks.method, "__name__", type(hooks.method).__name__)
+    return as_result(result)
+
+
+def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
+    """Choices made by name join the settings. Those made with an object are returned."""
+    settings.update((key, value) for key, value in choices.items() if isinstance(value, str))
+    objects = {
+        key: choice() if isinstance(choice, type) else choice
+        for key, choice in choices.items()
+        if choice is not None and key not in settings
+    }
+    if callable(objects.get("problem")):
+        objects["problem"] = Minimise(objects["problem"])
+    for key, kind in (("problem", Problem), ("formulation", Formulation)):
+        if key in objects and not isinstance(objects[key], kind):
+            raise InputError(f"Give a name or a {kind.__name__}, not {objects[key]!r}.", field=key)
+    return objects
+
+
+def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:
+    if not hasattr(model, "grid"):
+        raise InputError("This model was not made by `build`. Solve it with `custom_ipm`.")
+    for name in sorted({*chosen.model_fields_set, *objects} - {*SOLVER_SETTINGS, *STUDY_SETTINGS}):
+        raise InputError("It shapes the model, so give it to `build`.", field=name)
+    for name in (name for name in ("bound", "by_island") if getattr(model.settings, name)):
+        raise InputError("It builds models of its own, so give `solve` the network.", field=name)
+    built_with: Settings = model.settings
+    return built_with.model_copy(update=chosen.given(*SOLVER_SETTINGS, *STUDY_SETTINGS))

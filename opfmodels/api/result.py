@@ -1,0 +1,61 @@
+"""The result that users hold: its data, and the calls that lead on from there.
+
+Each call imports what it needs, since a power flow must not wait for Pyomo or Matplotlib.
+"""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+
+import pandas as pd
+
+from opfmodels.powerflow.result import base_of
+from opfmodels.results import document
+from opfmodels.results.result import ResultData
+
+
+class Result(ResultData):
+    """Numbers and DataFrames in engineering units. Tables have the network's own rows."""
+
+    @cached_property
+    def base(self) -> Result:
+        """The power flow of the studied network, with no control moved."""
+        return as_result(base_of(self))
+
+    def sensitivities(self, of: str | Sequence[str] = "losses") -> pd.DataFrame:
+        """d(MW)/d(each control and load) at this point, for "losses", a branch, or several.
+
+        A branch's flow is metered at the bus that its name gives first.
+        """
+        from opfmodels.solving.sensitivities import sensitivities
+
+        return sensitivities(self, of)
+
+    def write(
+        self, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None
+    ) -> list[str]:
+        """Write a report, the diagram or the operating point, by the ending: see docs/reports.md.
+
+        Returns notes, such as on what the format cannot hold.
+        """
+        from opfmodels.reports.writing import write_result
+
+        return write_result(self, path, sections)
+
+    @classmethod
+    def from_json(cls, source: str | os.PathLike[str]) -> Result:
+        """Load a result document from a file, or from its text."""
+        return cls(**document.load(source))
+
+    def _repr_html_(self) -> str:
+        from opfmodels.reports.notebook import result_html
+
+        return result_html(self)
+
+
+def as_result(data: ResultData) -> Result:
+    result = Result.__new__(Result)
+    vars(result).update(vars(data))
+    return result

@@ -1,0 +1,143 @@
+"""Network + problem + formulation → a plain Pyomo model."""
+
+from dataclasses import fields, is_dataclass, replace
+from typing import Any, TypeVar
+
+import numpy as np
+import pyomo.core as pyo
+
+from custom_ipm.collector import collector_paused
+from opfmodels.grid import Grid, OperatingPoint
+from opfmodels.model.components import Model
+from opfmodels.model.devices.interchange import limit_interchange
+from opfmodels.model.devices.tied_taps import tie_taps
+from opfmodels.model.formulations import FORMULATIONS, Formulation
+from opfmodels.model.preparation.base_case import no_worse, settled, with_limits
+from opfmodels.model.preparation.boundary import confined
+from opfmodels.model.preparation.changes import (
+    check_ranges,
+    studied,
+    with_dispatch,
+    with_workable_ties,
+)
+from opfmodels.model.problems import PROBLEMS, Problem
+from opfmodels.model.starts import STARTS, no_load
+from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
+from parsers import InputError, Network
+from parsers.errors import suggestion
+
+Chosen = TypeVar("Chosen")
+
+_CAVEATS = {
+    "ac": (),
+    "relaxed": (
+        "This is a relaxation: its objective is a bound, and its point is no AC solution.",
+    ),
+    "dc": ("The DC model leaves out losses, reactive power, taps and fixed phase shifts.",),
+}
+
+
+@collector_paused()
+def build_model(
+    network: Network,
+    settings: Settings,
+    problem: Problem | None = None,
+    formulation: Formulation | None = None,
+    *,
+    editable: bool = False,
+) -> Model:
+    """`problem` and `formulation`, when given, take the place of those that the settings name."""
+    problem = _configured(problem or named("problem", settings.problem, PROBLEMS), settings)
+    formulation = formulation or named("formulation", settings.formulation, FORMULATIONS)()
+    if problem.needs_ac and formulation.physics == "dc":
+        raise InputError(
+            f"The {problem.name} problem makes no sense in the {formulation.name} formulation, "
+            "which has no losses and no voltages."
+        )
+    network = settled(with_workable_ties(studied(network, settings)))
+    redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
+    if settings.boundary:
+        areas = settings.areas or getattr(problem, "areas", ())
+        network = confined(network, areas, settings.model_copy(update={"redispatch": redispatch}))
+    widenings = []
+    if settings.no_worse:
+        widenings = no_worse(network, settings.flow_limit, redispatch=redispatch)
+        network = with_limits(network, widenings, widened=True)
+    network.notes += _CAVEATS[formulation.physics]
+    grid = Grid(with_dispatch(network, redispatch=redispatch))
+    check_ranges(grid.network)
+
+    model = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
+    model.network, model.grid, model.settings = network, grid, settings
+    model.problem, model.formulation, model.flow_limit = problem, formulation, settings.flow_limit
+    model.redispatch, model.widenings = redispatch, widenings
+    model.editable, (model.start, model.starts_solved) = editable, _start(model)
+    declare_sets(model, grid)
+    problem.declare(model, formulation)
+    tie_taps(model)
+    if settings.interchange:
+        limit_interchange(model, settings.interchange)
+    model.built = set(model.component_map())  # any other component is the user's own
+    return model
+
+
+def named(kind: str, name: str, known: dict[str, Chosen]) -> Chosen:
+    if name not in known:
+        raise InputError(f"There is no {kind} {name!r}. {suggestion(name, known)}")
+    return known[name]
+
+
+def _configured(problem: Any, settings: Settings) -> Problem:
+    """A problem, or its class, with those settings that are its parameters."""
+    given = settings.given(*PROBLEM_SETTINGS)
+    accepted = {field.name for field in fields(problem)} if is_dataclass(problem) else set()
+    for name in given.keys() - accepted:
+        confines_controls = name == "areas" and settings.boundary
+        if given.pop(name) != Settings.model_fields[name].default and not confines_controls:
+            raise InputError(f"It does not apply to the {problem.name} problem.", field=name)
+    configured: Problem = (
+        problem(**given)
+        if isinstance(problem, type)
+        else replace(problem, **given)
+        if given
+        else problem
+    )
+    return configured
+
+
+def _start(model: Model) -> tuple[OperatingPoint, bool]:
+    """Also whether it is the base case's power flow."""
+    settings, grid = model.settings, model.grid
+    asked = settings.start or ("flow" if settings.preset == "textbook" else None)
+    name = asked or ("flow" if _is_near_its_optimum(model) else "no-load")
+    if start := STARTS[name](grid):
+        return start, name == "flow"
+    if asked:
+        model.network.notes += ("The power flow does not converge, so the no-load start is used.",)
+    return no_load(grid), False
+
+
+def _is_near_its_optimum(model: Model) -> bool:
+    """A utility's deck is, and its jumpers and series capacitors make any other start hard."""
+    grid, settings = model.grid, model.settings
+    ranges = grid.branches.tap_min, grid.branches.shift_min, grid.shunts.b_min
+    is_adjustable = not np.isnan(np.concatenate(ranges)).all()
+    is_deck = bool(grid.network.controls) or (is_adjustable and not model.redispatch)
+    return model.formulation.physics == "ac" and (is_deck or settings.no_worse)
+
+
+def declare_sets(model: Model, grid: Grid) -> None:
+    buses, branches, shunts = grid.buses, grid.branches, grid.shunts
+    angle_limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
+    for name, members in {
+        "buses": buses.id,
+        "reference_buses": buses.id[buses.reference],
+        "generators": grid.generators.id,
+        "branches": branches.id,
+        "rated_branches": branches.id[np.isfinite(branches.rating)],
+        "angle_limited_branches": branches.id[angle_limited],
+        "tap_changers": branches.id[~np.isnan(branches.tap_min)],
+        "phase_shifters": branches.id[~np.isnan(branches.shift_min)],
+        "switched_shunts": shunts.id[~np.isnan(shunts.b_min)],
+    }.items():
+        model.add_component(name, pyo.Set(initialize=members.tolist(), dimen=1))

@@ -1,0 +1,1 @@
+"""Equipment and agreements beyond buses, branches, units and shunts, a file each."""

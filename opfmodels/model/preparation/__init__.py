@@ -1,0 +1,1 @@
+"""The network as it is to be studied. Nothing here knows Pyomo."""

@@ -1,0 +1,82 @@
+"""The outline that all problems share."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping
+from typing import ClassVar
+
+import pyomo.core as pyo
+
+from opfmodels.grid import Grid
+from opfmodels.model.components import Expression, Model
+from opfmodels.model.formulations.base import Formulation
+
+
+class Problem(ABC):
+    """Subclass it and write `objective`. Override `constrain` to change the constraints."""
+
+    name: ClassVar[str] = "custom"
+    sense: ClassVar[int] = pyo.minimize
+    redispatch: ClassVar[bool] = True  # whether active power moves, unless the user says
+    needs_ac: ClassVar[bool] = False  # whether it is about losses or voltages
+    convex: ClassVar[bool] = False  # whether it stays convex in the `soc` formulation
+    prices_power: ClassVar[bool] = False  # whether all generation counts, not only what is lost
+
+    def declare(self, model: Model, formulation: Formulation) -> None:
+        self.constrain(model, formulation)
+        model.objective = pyo.Objective(expr=self.objective(model), sense=self.sense)
+
+    def constrain(self, model: Model, formulation: Formulation) -> None:
+        formulation.voltages(model)
+        formulation.controls(model)
+        formulation.generation(model)
+        formulation.demand(model, self.load_factors(model), self.extra_loads(model))
+        formulation.voltage_products(model)
+        formulation.branch_flows(model)
+        formulation.power_balance(model)
+        formulation.flow_limits(model)
+        formulation.angle_limits(model)
+
+    @abstractmethod
+    def objective(self, model: Model) -> Expression:
+        """In the unit that is reported."""
+
+    @property
+    def unit(self) -> str:
+        return ""
+
+    def load_factors(self, model: Model) -> Mapping[int, Expression]:
+        """What multiplies the demand of each bus, where that is not 1."""
+        return {}
+
+    def extra_loads(self, model: Model) -> Mapping[int, Expression]:
+        """Active power, in per unit, that is drawn at a bus on top of its demand."""
+        return {}
+
+    def worth_of_power(self, grid: Grid) -> float:
+        """Roughly how much one per-unit of power changes the objective. Solvers scale by it."""
+        return 1 / grid.scale.power
+
+    def natural_power(self, grid: Grid) -> float:
+        """The natural unit, in per unit, of the part of the network that the objective is about."""
+        return grid.scale.power
+
+    def small_objective(self, grid: Grid) -> float:
+        """The objective's accuracy is relative to its value, or to this if that is smaller."""
+        return 1.0
+
+
+class PricedByPower(Problem):
+    """Its objective grows with the size of the network's powers."""
+
+    def small_objective(self, grid: Grid) -> float:
+        return 0.01 * self.worth_of_power(grid) * self.natural_power(grid)
+
+
+class Minimise(Problem):
+    """A problem from a function that gives a model's objective."""
+
+    def __init__(self, objective: Callable[[Model], Expression]) -> None:
+        self._objective = objective
+
+    def objective(self, model: Model) -> Expression:
+        return self._objective(model)

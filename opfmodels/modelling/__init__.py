@@ -1,1 +1,0 @@
-"""From a network and its settings to a Pyomo model, and from that model's values back."""

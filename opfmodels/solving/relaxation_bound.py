@@ -1,0 +1,72 @@
+"""How far a local optimum can be from the global one."""
+
+from dataclasses import dataclass
+
+import pyomo.core as pyo
+
+from opfmodels.model.builder import build_model
+from opfmodels.model.components import Model
+from opfmodels.model.problems import Problem
+from opfmodels.results.result import ResultData
+from opfmodels.results.stopwatch import Stopwatch
+from opfmodels.solving.cold_start import solve_once
+from opfmodels.solving.deadline import OutOfTimeError
+from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.readout import result_of
+from opfmodels.solving.units import objective_unit
+from parsers import InputError, Network, Polynomial
+
+
+@dataclass(frozen=True)
+class Bound:
+    """From the cone relaxation, which no AC operating point can beat."""
+
+    value: float | None = None
+    status: str = ""  # of the relaxation, if that was tried
+    obstacle: str = ""
+
+    def add_to(self, result: ResultData, model: Model) -> None:
+        result.bound = self.value
+        if self.status == "infeasible" and not result.solved:
+            result.notes.append(
+                "Even the convex relaxation is infeasible, so no operating point exists."
+            )
+        elif self.value is None:
+            obstacle = self.obstacle or f"The relaxation ended as {self.status}."
+            result.notes.append(f"There is no bound. {obstacle}")
+        elif result.solved and result.objective is not None:
+            sense = 1 if model.problem.sense == pyo.minimize else -1
+            size = max(abs(result.objective), 1e-6 * objective_unit(model))
+            result.bound_gap = max(sense * (result.objective - self.value), 0) / size
+
+
+def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -> Bound:
+    """`model` was built from `network`, and took what `spent` says."""
+    settings, problem = model.settings, model.problem
+    if obstacle := "Limits are soft." if settings.soft else _not_convex(network, problem):
+        return Bound(obstacle=obstacle)
+    changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
+    relaxing, seconds = settings.model_copy(update=changes), Stopwatch()
+    try:
+        hooks.deadline.check(needed=spent.expected(builds=1, exports=1))
+        with spent.stage("solve"):
+            cone = build_model(network, relaxing, problem)
+            solved = solve_once(cone, relaxing, seconds, Hooks(deadline=hooks.deadline))
+            relaxed = result_of(cone, *solved, relaxing, seconds)
+    except OutOfTimeError:
+        return Bound(status="time_limit", obstacle="There was no time left for it.")
+    except InputError as error:
+        return Bound(obstacle=str(error))
+    return Bound(relaxed.objective if relaxed.solved else None, relaxed.status)
+
+
+def _not_convex(network: Network, problem: Problem) -> str:
+    if not problem.convex:
+        return f"The {problem.name} problem does not declare its objective `convex`."
+    units = network.generators[network.generators["in_service"]]
+    for curve in (*units["cost"], *units["reactive_cost"]) if problem.prices_power else ():
+        if isinstance(curve, Polynomial) and (
+            any(curve.coefficients[3:]) or sum(curve.coefficients[2:]) < 0
+        ):
+            return "A cost curve is concave, or of a degree above 2."
+    return ""

@@ -1,0 +1,1 @@
+"""When no point meets every limit: the least violation, and what would help."""

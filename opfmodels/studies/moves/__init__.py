@@ -1,0 +1,1 @@
+"""Settings that can be carried out: on steps, few of them, and in order."""

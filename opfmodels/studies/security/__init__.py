@@ -1,0 +1,1 @@
+"""Contingencies: screen them, and keep those that bind in the model."""

@@ -1,0 +1,79 @@
+"""What the screening has found at one operating point, and the tables that tell it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.results.document import STUDY_TABLES
+from opfmodels.results.tables import tabulate
+from opfmodels.results.verification import Verification
+from opfmodels.studies.excess import TOLERANCE
+from opfmodels.studies.security.contingencies import Contingency
+from opfmodels.studies.security.screening import Finding, Screen
+from parsers import Network
+from parsers.naming import labels
+
+
+@dataclass
+class Findings:
+    contingencies: list[Contingency]
+    modelled: set[str]  # the names of those that were in the model
+    found: dict[Contingency, Finding] = field(default_factory=dict)
+    screen: Screen | None = None
+
+    @property
+    def ranked(self) -> list[Finding]:
+        """The most severe first."""
+        found = (self.found[each] for each in self.contingencies if each in self.found)
+        return sorted(found, key=lambda finding: -finding.severity)
+
+    @property
+    def unscreened(self) -> list[Contingency]:
+        return [each for each in self.contingencies if each not in self.found]
+
+    def table(self, network: Network) -> pd.DataFrame:
+        rows = [
+            (f.contingency.name, _status(f), f.lost_mw, *_worst(f, network)) for f in self.ranked
+        ]
+        rows += [(each.name, "unscreened", np.nan, "", "", np.nan) for each in self.unscreened]
+        return pd.DataFrame(
+            [(name, status, name in self.modelled, *rest) for name, status, *rest in rows],
+            columns=STUDY_TABLES["contingencies"],
+        )
+
+    def corrections(self) -> pd.DataFrame:
+        rows = [
+            (finding.contingency.name, *move)
+            for finding in self.ranked
+            if finding.corrections is not None
+            for move in finding.corrections.itertuples(index=False)
+        ]
+        return pd.DataFrame(rows, columns=STUDY_TABLES["corrections"])
+
+    def violations(self) -> Iterator[pd.DataFrame]:
+        """What each required contingency breaks, by the independent check."""
+        for finding in self.ranked:
+            if self.screen and finding.severity and finding.contingency.required:
+                grid, outcome = self.screen.after(finding.contingency)
+                flow_limit = self.screen.settings.flow_limit
+                reported = tabulate(grid, outcome.state, flow_limit)
+                broken = Verification(grid.network, reported, flow_limit).violations(TOLERANCE)
+                yield broken.assign(contingency=finding.contingency.name)
+
+
+def _status(finding: Finding) -> str:
+    if finding.severity:
+        return "insecure"
+    if finding.islands:
+        return "islands"
+    return "secure" if finding.corrections is None or finding.corrections.empty else "corrected"
+
+
+def _worst(finding: Finding, network: Network) -> tuple[Any, ...]:
+    if finding.worst:
+        kind, table, element, excess = finding.worst
+        return kind, labels(network, table, [element])[0], excess
+    return ("no_solution", "", np.nan) if finding.severity else ("", "", 0.0)

@@ -1,0 +1,163 @@
+"""Keep in the model only those contingencies that bind, and set aside what cannot be secured."""
+
+import math
+from collections.abc import Iterator
+from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack, suppress
+from dataclasses import replace
+from multiprocessing import get_context
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from opfmodels.solving.deadline import OutOfTimeError
+from opfmodels.solving.executors import cluster_executor
+from opfmodels.studies.security.contingencies import Contingency, contingencies_of
+from opfmodels.studies.security.corrective import is_hopeless
+from opfmodels.studies.security.findings import Findings
+from opfmodels.studies.security.scenarios import Scenario, add_scenario, remove_scenario
+from opfmodels.studies.security.screening import Finding, Screen
+from opfmodels.studies.security.warm_start import carried_over
+from opfmodels.studies.study import LEAST_PRICE, Study
+from opfmodels.studies.trial import Trial
+
+BLAMED = 0.1  # of the largest violation that is left
+SEVERE = 0.05  # the weighted sum of a contingency's violations
+BATCH = 200  # contingencies in one task
+FEWEST_ADDED = 4  # in one round; later rounds may double the model
+GRACE = 0.5  # seconds past the deadline, for a worker to hand in what it has
+
+
+class Security(ExitStack):
+    """A context, for the sake of the processes that it may start."""
+
+    def __init__(self, study: Study) -> None:
+        super().__init__()
+        self._study, settings = study, study.settings
+        self._contingencies = contingencies_of(study.network, settings)
+        self._suspects: list[Contingency] = []  # those that broke a limit last time
+        self._modelled: dict[str, Finding] = {}
+        self._set_aside: set[str] = set()
+        self._start: Trial | None = None
+        self._executor = study.hooks.executor
+        if self._executor is None and self._contingencies and settings.cluster:
+            self._executor = self.enter_context(cluster_executor(settings.cluster))
+        elif self._executor is None and self._contingencies and settings.jobs > 1:
+            pool = self._executor = ProcessPoolExecutor(settings.jobs, get_context("spawn"))
+            self.callback(lambda: pool.shutdown(wait=study.deadline.left > 0, cancel_futures=True))
+
+    def unscreened(self) -> Findings:
+        return Findings(self._contingencies, set(self._modelled))
+
+    def worst(self, findings: Findings, trial: Trial) -> list[Finding]:
+        """Screen this point into `findings`. Returns those that should join the model, if any."""
+        known = self._modelled.keys() | self._set_aside
+        self._screen(findings, trial, [c for c in self._suspects if c.name not in known])
+        if not (joining := self._to_join(findings, trial)):  # only a full screening ends a study
+            self._screen(findings, trial, findings.unscreened)
+            joining = self._to_join(findings, trial)
+        return joining
+
+    def add(self, joining: list[Finding], last: Trial) -> None:
+        study = self._study
+        study.check_time(builds=len(joining), exports=study.state_count + len(joining))
+        with study.seconds.stage("build"):
+            for finding in joining:
+                scenario = Scenario(finding.contingency, moves=study.settings.corrective)
+                add_scenario(study.model, scenario, study.network)
+                self._modelled[scenario.title] = finding
+        self._export(last)
+
+    def solve(self) -> Trial:
+        """The continuous optimum, after setting aside optional contingencies that prevent one."""
+        study = self._study
+        while True:
+            prices = LEAST_PRICE * study.limits.severity * ~study.limits.required
+            trial = study.solve(near=self._start, prices=prices)
+            if self._start and not trial.solved:
+                trial = study.solve(prices=prices)
+            optional = [name for name, f in self._modelled.items() if not f.contingency.required]
+            if trial.feasible or not optional:
+                return trial
+            blamed = self._to_blame(trial, optional)
+            for name in blamed:
+                remove_scenario(study.model, name)
+                del self._modelled[name]
+            self._set_aside.update(blamed)
+            study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
+            self._export(trial)
+
+    def _to_join(self, findings: Findings, trial: Trial) -> list[Finding]:
+        study, known = self._study, self._modelled.keys() | self._set_aside
+        broken = [f for f in findings.ranked if f.severity and f.contingency.name not in known]
+        # Where the base case already breaks limits, only what was named is worth pursuing.
+        broken = [finding for finding in broken if trial.acceptable or finding.contingency.required]
+        self._suspects = [finding.contingency for finding in broken]
+        # Securing the worst contingency of a limit usually secures its others.
+        by_limit: dict[Any, Finding] = {}
+        most = max(FEWEST_ADDED, len(self._modelled))
+        for finding in broken:
+            limit = finding.worst[:3] if finding.worst else finding
+            if limit in by_limit or len(by_limit) == most:
+                continue
+            if self._is_hopeless(finding):
+                self._set_aside.add(finding.contingency.name)
+                study.say(f"No setting can serve the loss of {finding.contingency.name}.")
+            else:
+                by_limit[limit] = finding
+        if by_limit:
+            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(by_limit)}.")
+        return list(by_limit.values())
+
+    def _is_hopeless(self, finding: Finding) -> bool:
+        """A solve of its network alone is far cheaper than a failed one of the whole model."""
+        if finding.contingency.required or finding.severity < SEVERE:
+            return False
+        with self._study.seconds.stage("solve"):
+            return is_hopeless(self._study, finding.contingency)
+
+    def _export(self, last: Trial) -> None:
+        study = self._study
+        study.export_again()
+        solution = carried_over(last.solution, study.model, last.export.nlp, study.nlp)
+        self._start = replace(last, solution=solution) if last.solved else None
+
+    def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
+        limits = self._study.limits
+        if not trial.solved:
+            diverging = [name for name in optional if np.isinf(self._modelled[name].severity)]
+            return diverging or optional
+        # A slight violation may come only from straining to help a hopeless contingency.
+        totals = pd.Series(np.abs(trial.excess) * limits.severity).groupby(limits.scenario).sum()
+        return [name for name in optional if totals[name] >= BLAMED * totals[optional].max()]
+
+    def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
+        if not listed:
+            return
+        study, done = self._study, 0
+        study.deadline.check()
+        screen = findings.screen = findings.screen or self._screen_at(trial)
+        with study.seconds.stage("solve"), suppress(TimeoutError):
+            for found in filter(None, self._in_batches(screen, listed)):
+                findings.found |= {finding.contingency: finding for finding in found}
+                done += len(found)
+                study.say(f"Screened {done} of {len(listed)} contingencies.")
+        if done < len(listed):
+            raise OutOfTimeError
+
+    def _screen_at(self, trial: Trial) -> Screen:
+        study = self._study
+        names = list(self._modelled) if study.settings.corrective else []
+        base, *states = study.states(trial, study.model, *(study.scenarios[n] for n in names))
+        facts = study.model.redispatch, study.settings, dict(zip(names, states, strict=True))
+        timing = study.deadline, study.seconds.expected(builds=1, exports=1)
+        return Screen.at(study.network, study.grid, base, *facts, *timing)
+
+    def _in_batches(self, screen: Screen, listed: list[Contingency]) -> Iterator[list[Finding]]:
+        batches = [listed[first : first + BATCH] for first in range(0, len(listed), BATCH)]
+        if self._executor is None:
+            return map(screen, batches)
+        if math.isinf(left := self._study.deadline.left):
+            return self._executor.map(screen, batches)
+        return self._executor.map(screen, batches, timeout=left + GRACE)
