@@ -83,7 +83,7 @@ def _one_run(network: opfmodels.Network, settings: dict[str, Any]) -> dict[str, 
 def _evaluate_all(nlp: PyomoNLP, x: Any) -> None:
     for function in (nlp.objective, nlp.gradient, nlp.constraints, nlp.jacobian):
         function(x)
-    nlp.hessian(x, np.ones(len(nlp.rows)), 1.0)
+    nlp.hessian(x, np.ones(len(nlp.c_lower)), 1.0)
 
 
 def _timed(function: Callable[..., Any], *arguments: Any, **keywords: Any) -> tuple[float, Any]:

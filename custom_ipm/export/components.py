@@ -19,7 +19,7 @@ class Outputs(NamedTuple):
     @classmethod
     def of(cls, objective: Any, rows: list[Any], relations: list[Any]) -> "Outputs":
         goal = (None, 0 if objective is None else objective.expr, 0, None)
-        return cls([objective, *rows], *zip(goal, *map(_sides, relations), strict=True))
+        return cls([objective, *rows], *zip(goal, *map(sides, relations), strict=True))
 
 
 def is_kernel(model: Any) -> bool:
@@ -37,7 +37,7 @@ def relations(model: Any, rows: list[Any]) -> list[Any]:
     return [row.expr for row in rows]
 
 
-def _sides(relation: Any) -> tuple[Any, Any, Any, Any]:
+def sides(relation: Any) -> tuple[Any, Any, Any, Any]:
     """As in Pyomo's `to_bounded_expression`, which would copy a long sum to subtract from it."""
     if len(operands := relation.args) == 3:
         return operands[0], operands[1], 0, operands[2]

@@ -45,6 +45,7 @@ class Graph:
     named: list[Any]  # the named expressions that were read
     definitions: list[Any]  # what each of them stood for
     conditions: list[tuple[Any, bool]]  # of each Expr_if, and whether it held
+    templated: list[Any]  # the expressions and sums that were read from their templates
 
     def without_spare_symbols(self) -> "Graph":
         """Renumbered, since inlining leaves most symbols standing for nothing."""

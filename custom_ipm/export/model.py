@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from functools import cached_property
-from itertools import chain, count
+from itertools import chain, count, repeat
 from operator import attrgetter, is_
 from typing import Any
 
@@ -13,7 +13,10 @@ from custom_ipm.collector import collector_paused
 from custom_ipm.export import components, refusals
 from custom_ipm.export.errors import UnsupportedModelError
 from custom_ipm.export.fixed import FixedValues
+from custom_ipm.export.rows import Rows
 from custom_ipm.export.tape import Tape
+from custom_ipm.export.templates.components import TemplateSum
+from custom_ipm.export.templates.elementwise import numbers
 from custom_ipm.export.walk import NotSmoothError, arguments, walk
 from custom_ipm.nlp import Indices, Vector
 
@@ -24,28 +27,29 @@ class PyomoNLP:
     `variables` and `rows` are the Pyomo objects behind x and c(x), in declaration order. Fixed
     and unused variables are not in x. A maximised objective is negated, and `sense` is then -1.
     `constant_rows` holds the value of each row that no variable moves, and NaN for the others.
-    With `feasibility`, a model that has no objective is taken to minimise 0.
+    With `feasibility`, a model that has no objective is taken to minimise 0. With `relaxed`,
+    discrete variables are taken as continuous.
     """
 
     @collector_paused()
     @refusals.cycles_refused()
-    def __init__(self, model: Any, *, feasibility: bool = False) -> None:
-        self._model, self._feasibility = model, feasibility
-        objective, self.rows, relations = self._statement()
+    def __init__(self, model: Any, *, feasibility: bool = False, relaxed: bool = False) -> None:
+        self._model, self._feasibility, self._relaxed = model, feasibility, relaxed
+        objective, self._rows, relations = self._statement()
         self.sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
-        self._outputs = components.Outputs.of(objective, self.rows, relations)
+        self._outputs = components.Outputs.of(objective, self._rows.ordinary, relations)
         try:
-            graph = walk(self._outputs.added, self._outputs.subtracted)
+            graph = walk(self._outputs, self._rows)
         except NotSmoothError as error:
-            raise refusals.not_smooth(error.node, self._outputs) from None
+            raise refusals.not_smooth(error.node, self._every_output()) from None
 
         self._used, self._named = graph.variables.nodes, graph.named
-        self._conditions = graph.conditions
+        self._conditions, self._templated = graph.conditions, graph.templated
         refusals.check_discretised([*self._used, *self._named])
         free = _free_in_declaration_order(model, self._used)
         self.variables = [self._used[i] for i in free]
-        refusals.check_continuous(self.variables)
-        self._tape = Tape(graph, len(self.rows) + 1, graph.variables.symbols[free])
+        self._check_continuous()
+        self._tape = Tape(graph, len(self._rows) + 1, graph.variables.symbols[free])
         self._gradient_size = self._tape.jacobian_pattern.count[0]
 
         fixed = np.delete(np.arange(len(self._used)), free)
@@ -53,7 +57,7 @@ class PyomoNLP:
         self._data = [*graph.parameters.nodes, *self.fixed_variables]
         self._data_symbols = np.append(graph.parameters.symbols, graph.variables.symbols[fixed])
         self._structure = self._present_structure(
-            objective, self.rows, relations, graph.definitions
+            objective, self._rows, relations, graph.definitions
         )
         self._positions: dict[int, tuple[Any, Indices]] = {}
         self._side_values: FixedValues | None = None
@@ -73,42 +77,63 @@ class PyomoNLP:
                 return False
         if not all(map(fixed.is_fixed, self._functions_of_fixed_variables)):
             return False
-        refusals.check_continuous(self.variables)
+        self._check_continuous()
         self._read_numbers(fixed)
         return True
 
     def positions(self, component: Any) -> Indices:
         """Where a component's members are among the rows and then the variables; -1 if absent."""
+        if (found := self._rows.positions(component)) is not None:
+            return found
         _, found = self._positions.get(id(component), (None, None))
         if found is None or len(found) != len(component):
-            found = np.array(
-                [self._position_of.get(id(m), -1) for m in component.values()], np.intp
-            )
+            ids = map(id, component.values())
+            found = np.fromiter(map(self._position_of.get, ids, repeat(-1)), np.intp)
             self._positions[id(component)] = component, found
         return found
 
+    def member(self, position: int) -> Any:
+        """The row or the variable there. Unlike `rows`, it expands no other row of a template."""
+        beyond = position - len(self._rows)
+        return self._rows[position] if beyond < 0 else self.variables[beyond]
+
+    @cached_property
+    def rows(self) -> list[Any]:
+        return list(self._rows)
+
     @cached_property
     def _position_of(self) -> dict[int, int]:
-        return dict(zip(map(id, chain(self.rows, self.variables)), count(), strict=False))
+        columns = zip(map(id, self.variables), count(len(self._rows)), strict=False)
+        return dict(chain(self._rows.position_by_id(), columns))
+
+    def _check_continuous(self) -> None:
+        if not self._relaxed:
+            refusals.check_continuous(self.variables)
+
+    def _every_output(self) -> components.Outputs:
+        """With templates expanded, to name the owner of a fault."""
+        relations = components.relations(self._model, self.rows)
+        return components.Outputs.of(self._outputs.owners[0], self.rows, relations)
 
     @cached_property
     def _functions_of_fixed_variables(self) -> list[Any]:
         return [n for n in self._data if n.is_expression_type() and n.is_potentially_variable()]
 
-    def _statement(self) -> tuple[Any, list[Any], list[Any]]:
-        """The objective, if there is one, the rows, and each row's relation."""
+    def _statement(self) -> tuple[Any, Rows, list[Any]]:
+        """The objective, if there is one, the rows, and each ordinary row's relation."""
         refusals.check_components(self._model)
         objective = refusals.sole_objective(self._model, required=not self._feasibility)
-        rows = components.members(self._model, pyo.Constraint)
-        return objective, rows, components.relations(self._model, rows)
+        rows = Rows(self._model)
+        return objective, rows, components.relations(self._model, rows.ordinary)
 
     def _present_structure(
-        self, objective: Any, rows: list[Any], relations: list[Any], definitions: Iterable[Any]
+        self, objective: Any, rows: Rows, relations: list[Any], definitions: Iterable[Any]
     ) -> list[Any]:
         """Expressions are immutable, so the same objects mean the same functions."""
         return [
             *(() if objective is None else (objective, objective.sense, objective.expr)),
-            *rows,
+            *rows.structure(),
+            *chain.from_iterable(map(_edits, self._templated)),
             *relations,
             *definitions,
             *map(attrgetter("fixed"), self._used),
@@ -118,10 +143,10 @@ class PyomoNLP:
         try:
             data, sides = fixed.numbers(self._data), self._row_bounds()
         except UnsupportedModelError:
-            refusals.check_fixed_values(self._outputs)
+            refusals.check_fixed_values(self._every_output())
             raise
         bounds = _bounds(self.variables)
-        self.c_lower, self.c_upper = (side.copy() for side in sides)
+        self.c_lower, self.c_upper = sides
         self.x_lower = fixed.numbers([lower for lower, _ in bounds], -np.inf)
         self.x_upper = fixed.numbers([upper for _, upper in bounds], np.inf)
         self.x0 = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
@@ -130,15 +155,23 @@ class PyomoNLP:
         self._tape.values[self._data_symbols] = data
         self.constant_rows = self._tape.fold_constants()[1:]
         if self._tape.needs_undefined_constant:
-            refusals.check_fixed_values(self._outputs)
+            refusals.check_fixed_values(self._every_output())
 
     def _row_bounds(self) -> tuple[Vector, Vector]:
+        lower, upper = sides = np.empty((2, len(self._rows)))
+        sides[:, self._rows.ordinary_at] = self._ordinary_bounds()
+        for each in self._rows.templated:
+            lower[each.at] = -np.inf if each.lower is None else numbers(each.lower, each.rows)
+            upper[each.at] = np.inf if each.upper is None else numbers(each.upper, each.rows)
+        refusals.check_sides(self._rows, lower, upper)
+        return lower, upper
+
+    def _ordinary_bounds(self) -> tuple[Vector, Vector]:
         """Evaluating the sides is slow, so it waits until a parameter in one of them changes."""
         if self._side_values is None or not self._side_values.is_current():
             fixed = FixedValues()
             lower = fixed.numbers(self._outputs.lower[1:], -np.inf)
             upper = fixed.numbers(self._outputs.upper[1:], np.inf)
-            refusals.check_sides(self.rows, lower, upper)
             self._side_values, self._evaluated_sides = fixed, (lower, upper)
         return self._evaluated_sides
 
@@ -185,6 +218,12 @@ class PyomoNLP:
             self._first_derivatives = self._tape.jacobian()
             self._first_derivatives.flags.writeable = False  # callers get views of it
         return self._first_derivatives
+
+
+def _edits(templated: Any) -> Iterable[Any]:
+    return (
+        [templated.is_edited] if isinstance(templated, TemplateSum) else templated.edited().values()
+    )
 
 
 def _free_in_declaration_order(model: Any, variables: list[Any]) -> list[int]:

@@ -31,6 +31,11 @@ class Numbering:
             self._remember(addresses[unknown], numbers[unknown])
         return numbers[inverse], new
 
+    def reserve(self, size: int) -> Indices:
+        """Numbers for things that are no objects."""
+        self.count += size
+        return np.arange(self.count - size, self.count) + 1
+
     def _remember(self, addresses: Indices, numbers: Indices) -> None:
         """Merge only runs of like length, so that many small calls do not each sort everything."""
         while self._runs and len(self._runs[-1][0]) <= _GROWTH * len(addresses):

@@ -15,6 +15,7 @@ from pyomo.core.expr import ExternalFunctionExpression
 from custom_ipm.export.components import Outputs, is_kernel, members
 from custom_ipm.export.errors import UnsupportedModelError
 from custom_ipm.export.fixed import FixedValues
+from custom_ipm.export.rows import Rows
 from custom_ipm.export.sums import Sums
 from custom_ipm.nlp import Vector
 
@@ -34,7 +35,9 @@ def check_components(model: Any) -> None:
         _check_is_one_block(model)
     if not model.active:
         raise UnsupportedModelError(f"'{model.name}' is deactivated. Activate it first.")
-    ctypes = model.collect_ctypes(active=True)
+    ctypes = (  # Pyomo's own would look at a row of each kind, and so expand a template
+        model.collect_ctypes(active=True) if is_kernel(model) else model.collect_ctypes()
+    )
     for ctype in sorted(ctypes - _UNDERSTOOD, key=attrgetter("__name__")):
         # What cannot be deactivated, such as a set or a Boolean variable, demands nothing.
         if issubclass(ctype, ActiveComponent) or ctype.__name__ == "ISOS":
@@ -119,7 +122,7 @@ def check_fixed_values(outputs: Outputs) -> None:
             )
 
 
-def check_sides(rows: Sequence[Any], lower: Vector, upper: Vector) -> None:
+def check_sides(rows: Rows, lower: Vector, upper: Vector) -> None:
     for i in np.flatnonzero(~((lower < np.inf) & (upper > -np.inf))).tolist():
         raise UnsupportedModelError(
             f"No number lies between the bounds of '{rows[i].name}', which are {lower[i]} and "

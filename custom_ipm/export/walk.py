@@ -10,7 +10,7 @@ of its own, and `inlining` then puts most of those forms in their symbols' place
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 from itertools import chain, count
 from numbers import Real
@@ -22,6 +22,7 @@ from numpy.typing import NDArray
 from pyomo.core import expr as pyomo_expr
 from scipy.sparse import coo_array
 
+from custom_ipm.export.components import Outputs
 from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.graph import Atoms, Graph, Leaves
 from custom_ipm.export.inlining import LinearNodes, inlined
@@ -35,10 +36,13 @@ from custom_ipm.export.operations import (
     SQUARE,
     Operation,
 )
+from custom_ipm.export.rows import Rows
 from custom_ipm.export.sums import SHORT, Sums
+from custom_ipm.export.templates.components import TemplateSum
+from custom_ipm.export.templates.elementwise import Nodes, array_of
+from custom_ipm.export.templates.forms import Affine, TemplateReader
 from custom_ipm.nlp import Indices, Vector
 
-Nodes = NDArray[np.object_]
 Mask = NDArray[np.bool_]
 
 
@@ -49,13 +53,17 @@ class NotSmoothError(Exception):
         self.node = node
 
 
-def walk(added: Sequence[Any], subtracted: Sequence[Any]) -> Graph:
-    """The graph whose first forms are added[i] - subtracted[i]."""
-    walker = _Walker()
-    outputs = walker.new_forms(_nodes(added))
-    depth = [outputs, _Terms(_nodes(subtracted), outputs.forms, -outputs.weights)]
-    while depth:
-        depth = [terms for terms in walker.expand(_Terms.join(depth)) if len(terms.nodes)]
+def walk(outputs: Outputs, rows: Rows) -> Graph:
+    """The first forms are the objective and the rows. `outputs` has those that are no templates."""
+    walker, forms = _Walker(len(rows) + 1), np.append(0, rows.ordinary_at + 1)
+    for each in rows.templated:
+        walker.add_template(each.added, each.rows, each.at + 1, 1.0)
+        walker.add_template(each.subtracted, each.rows, each.at + 1, -1.0)
+    for side, sign in ((outputs.added, 1.0), (outputs.subtracted, -1.0)):
+        walker.pending.append(_Terms(array_of(side), forms, np.full(len(forms), sign)))
+    while walker.pending:
+        depth, walker.pending = _Terms.join(walker.pending), []
+        walker.expand(depth)
     return walker.graph()
 
 
@@ -86,12 +94,14 @@ class _Terms:
 
     def operands(self) -> Nodes:
         """The arguments of nodes that all have the same number of them: one row per argument."""
-        return _nodes(arguments(self.nodes)).reshape(len(self.nodes), -1).T
+        return array_of(arguments(self.nodes)).reshape(len(self.nodes), -1).T
 
 
 class _Walker:
-    def __init__(self) -> None:
-        self._form_count = 0
+    def __init__(self, outputs: int) -> None:
+        self.pending: list[_Terms] = []  # the next depth
+        self._form_count, self._unread_form = outputs + 1, outputs
+        self._templates, self._template_sums = TemplateReader(self), list[TemplateSum]()
         self._entries: list[tuple[Indices, Indices, Vector]] = []
         self._symbols = Numbering()
         self._variables: list[tuple[Indices, Nodes]] = []
@@ -110,16 +120,39 @@ class _Walker:
         self._form_count += size
         return np.arange(self._form_count - size, self._form_count)
 
-    def expand(self, terms: _Terms) -> Iterator[_Terms]:
-        """Apply each node's rule, and yield the terms one level down."""
+    def expand(self, terms: _Terms) -> None:
+        """Apply each node's rule, which yields the terms one level down."""
         for _, same_type in _group(terms, type):
-            yield from self._rule_for(same_type.nodes[0])(same_type) or ()
+            below = [*(self._rule_for(same_type.nodes[0])(same_type) or ())]
+            self.pending += (each for each in below if len(each.nodes))
+
+    def add_template(self, node: Any, rows: Indices, forms: Indices, weight: float) -> None:
+        self._add(self._templates.affine(node, rows), forms, weight)
+
+    def symbols_of(self, members: Nodes) -> Indices:
+        """A template may use each of them anywhere, so none may count as used only once."""
+        self.expand(
+            _Terms(members, np.full(len(members), self._unread_form), np.zeros(len(members)))
+        )
+        return self._symbols(members)[0]
+
+    def atoms_of(self, operation: Operation, operands: list[Affine], size: int) -> Indices:
+        symbols, forms = self._symbols.reserve(size), self._next_forms(size * len(operands))
+        self._atoms[operation].append((symbols, forms.reshape(len(operands), size)))
+        for operand, own in zip(operands, forms.reshape(len(operands), size), strict=True):
+            self._add(operand, own, 1.0)
+        return symbols
+
+    def _add(self, affine: Affine, forms: Indices, weight: float) -> None:
+        self._entries.append((forms[affine.rows], affine.symbols, weight * affine.weights))
 
     def _rule_for(self, node: Any) -> Callable[[_Terms], Iterator[_Terms] | None]:
         if isinstance(node, Real | np.bool_):
             return self._number
         if not hasattr(node, "is_potentially_variable"):
             raise NotSmoothError(node)
+        if isinstance(node, TemplateSum):
+            return self._template_sum
         if node.is_named_expression_type():
             return self._named_expression
         if not node.is_potentially_variable():
@@ -174,14 +207,22 @@ class _Walker:
         definitions = list(arguments(named))
         self._named += named
         self._definitions += definitions
-        yield _Terms(_nodes(definitions), forms, np.ones(len(forms)))
+        yield _Terms(array_of(definitions), forms, np.ones(len(forms)))
+
+    def _template_sum(self, terms: _Terms) -> Iterator[_Terms]:
+        edited = np.array([total.is_edited for total in terms.nodes])
+        yield from self._named_expression(terms[edited])
+        new, forms = self._own_forms(terms[~edited])
+        for total, form in zip(terms[~edited].nodes[new], forms[:, np.newaxis], strict=True):
+            self.add_template(total.template, np.zeros(1, np.intp), form, 1.0)
+            self._template_sums.append(total)
 
     def _sum(self, terms: _Terms) -> Iterator[_Terms]:
         new, forms = self._own_forms(terms)
         operands = self._sums.operands
         addends = [n.args if n._nargs <= SHORT else operands(n) for n in terms.nodes[new]]
         lengths = np.fromiter(map(len, addends), np.intp, len(addends))
-        nodes = _nodes(chain.from_iterable(addends))
+        nodes = array_of(chain.from_iterable(addends))
         yield _Terms(nodes, forms.repeat(lengths), np.ones(len(nodes)))
 
     def _negation(self, terms: _Terms) -> Iterator[_Terms]:
@@ -267,12 +308,10 @@ class _Walker:
             for operation, batches in self._atoms.items()
         ]
         leaves = _leaves(self._variables), _leaves(self._parameters)
-        graph = Graph(forms, atoms, *leaves, self._named, self._definitions, self._conditions)
+        templated = [*self._templates.expressions.values(), *self._template_sums]
+        read = self._named, self._definitions, self._conditions, templated
+        graph = Graph(forms, atoms, *leaves, *read)
         return graph.without_spare_symbols()
-
-
-def _nodes(items: Iterable[Any]) -> Nodes:
-    return np.fromiter(items, dtype=object)
 
 
 def _are_numbers(nodes: Nodes) -> Mask:

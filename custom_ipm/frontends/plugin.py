@@ -157,7 +157,7 @@ def _settle_constant_rows(nlp: PyomoNLP) -> Solution | None:
 
 
 def _at_start(nlp: PyomoNLP, status: Status, note: str) -> Solution:
-    multipliers = np.zeros(len(nlp.rows)), np.zeros(len(nlp.x0))
+    multipliers = np.zeros(len(nlp.c_lower)), np.zeros(len(nlp.x0))
     return Solution(status, nlp.x0, nlp.objective(nlp.x0), *multipliers, (), (note,))
 
 

@@ -39,7 +39,7 @@ def of(nlp: PyomoNLP, solution: Solution, *, by_name: bool) -> Any:
     results.solver.iterations, results.solver.message = solution.iterations, message(solution)
     results.problem.sense = minimize if nlp.sense > 0 else maximize
     results.problem.number_of_variables = len(nlp.variables)
-    results.problem.number_of_constraints = len(nlp.rows)
+    results.problem.number_of_constraints = len(nlp.c_lower)
     is_optimal = solution.status is Status.OPTIMAL
     if is_optimal:  # a local optimum bounds the global one from one side
         side = "upper_bound" if nlp.sense > 0 else "lower_bound"

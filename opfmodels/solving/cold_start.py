@@ -53,7 +53,7 @@ def run_solver(
 
 def first_guess(model: Model, nlp: PyomoNLP, settings: Settings) -> Guess:
     """The model's own values and, where power has a price, one on each active balance."""
-    prices = np.zeros(len(nlp.rows) + 1)
+    prices = np.zeros(len(nlp.c_lower) + 1)
     if model.problem.prices_power or settings.preset == "textbook":
         prices[nlp.positions(model.p_balance)] = model.problem.worth_of_power(model.grid)
     return Guess(nlp.x0, prices[:-1])

@@ -68,7 +68,7 @@ def _at_a_price(
 ) -> tuple[Solution, Flags]:
     """Also says which controls it does not pay to move."""
     leaders = np.unique(controls.leader)
-    column, rows = controls.column[leaders], len(nlp.rows)
+    column, rows = controls.column[leaders], len(nlp.c_lower)
     lower, upper = stacked_bounds(nlp)
     lower[rows + column] = upper[rows + column] = controls.before[leaders]
     priced = Elastic(nlp, lower, upper, Penalty(rows + column, controls.span[leaders], price))
@@ -91,7 +91,7 @@ def _holding(
 ) -> Solution:
     lower, upper = stacked_bounds(nlp)
     column = controls.column[idle]
-    lower[len(nlp.rows) + column] = upper[len(nlp.rows) + column] = controls.before[idle]
+    lower[len(nlp.c_lower) + column] = upper[len(nlp.c_lower) + column] = controls.before[idle]
     held = solve(Elastic(nlp, lower, upper, Penalty(column[:0], np.empty(0))), near.as_guess(), {})
     held.bound_multipliers[column] = 0  # what holds them is no limit of the user's
     return held
@@ -105,7 +105,9 @@ def _controls(model: Model, nlp: PyomoNLP, units: Units) -> _Controls:
         variable, elements = model.component(kind.variable), getattr(grid, kind.table)
         if kind.name == "generator_p" or getattr(variable, "ctype", None) is not pyo.Var:
             continue
-        column = spread(elements, variable, nlp.positions(variable) - len(nlp.rows), -1).astype(int)
+        column = spread(elements, variable, nlp.positions(variable) - len(nlp.c_lower), -1).astype(
+            int
+        )
         chosen = kind.present & (column >= 0)
         widest = np.full(chosen.sum(), WIDEST_RANGE.get(kind.variable, np.inf))
         parts.append((column[chosen], getattr(stored, kind.attribute)[chosen], widest))

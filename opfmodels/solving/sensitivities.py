@@ -78,18 +78,18 @@ class _Linearised:
         self._model, self._state, self._nlp = model, state, PyomoNLP(model)
         nlp, kinds = self._nlp, list(control_kinds(model.grid))
         x, names = nlp.x0.copy(), (*(kind.variable for kind in kinds), "va")
-        self.columns = {name: self._positions(name) - len(nlp.rows) for name in names}
+        self.columns = {name: self._positions(name) - len(nlp.c_lower) for name in names}
         for kind in kinds:  # the start is clipped to limits, the state is not
             column = self.columns[kind.variable]
             values = pd.Series(getattr(state, kind.attribute), kind.ids)
             x[column[column >= 0]] = values[list(model.component(kind.variable))][column >= 0]
-        shape = len(nlp.rows), len(x)
+        shape = len(nlp.c_lower), len(x)
         self._jacobian = coo_array((nlp.jacobian(x), nlp.jacobianstructure()), shape).tocsr()
         self._gradient = nlp.sense * nlp.gradient(x)
 
     def adjoint(self, regulators: Regulators, free: Flags) -> tuple[Any, Floats, Floats]:
         """The slopes by each bus's P and Q, by each group's target, and by each variable."""
-        reference, row_count = self._model.grid.buses.reference, len(self._nlp.rows)
+        reference, row_count = self._model.grid.buses.reference, len(self._nlp.c_lower)
         p_rows, q_rows = self._positions("p_balance"), self._positions("q_balance")
         is_slack = regulators.kind == Source.UNIT
         shared = np.isin(np.arange(len(reference)), regulators.watched[is_slack & free])

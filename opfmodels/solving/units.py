@@ -23,7 +23,7 @@ USUAL_OBJECTIVES = 0.1, 1e3  # a typical one within these needs no other unit
 
 
 def natural_units(model: Model, nlp: PyomoNLP) -> Units:
-    rows, power = len(nlp.rows), model.grid.scale.power
+    rows, power = len(nlp.c_lower), model.grid.scale.power
     units = np.full(rows + len(nlp.x0) + 1, np.nan)  # what is absent from the NLP lands last
     for component, size in _declared(model):
         units[nlp.positions(component)] = size
@@ -59,7 +59,7 @@ def _declared(model: Model) -> Iterator[tuple[object, Floats | float]]:
 
 def _infer(nlp: PyomoNLP, units: Floats, power: float) -> None:
     """Fill in the rest, a user's own above all, from the sizes of their bounds and slopes."""
-    rows, (row_of, column_of) = len(nlp.rows), nlp.jacobianstructure()
+    rows, (row_of, column_of) = len(nlp.c_lower), nlp.jacobianstructure()
     bounds = np.nan_to_num(np.abs(stacked_bounds(nlp)), posinf=0).max(axis=0)
     of_rows, of_variables = units[:rows], units[rows:]
     is_power = of_variables == power

@@ -131,7 +131,7 @@ class Study:
 
     def at(self, x: Floats, status: Status) -> Trial:
         """A point that no solve of this study gave."""
-        multipliers = np.zeros(len(self.nlp.rows)), np.zeros(len(x))
+        multipliers = np.zeros(len(self.nlp.c_lower)), np.zeros(len(x))
         point = Solution(status, x, self.nlp.objective(x), *multipliers)
         return self._trial({}, point, point)
 
@@ -229,7 +229,7 @@ class Study:
     ) -> Elastic:
         # With no objective to weigh them against, the limits that were asked to be soft are free.
         prices = np.where(self._soft_prices > 0, self._soft_prices if weight else FREE, prices)
-        soft, limits, rows = prices > 0, self.limits, len(self.nlp.rows)
+        soft, limits, rows = prices > 0, self.limits, len(self.nlp.c_lower)
         slack_scale = limits.row_scale[soft] / prices[soft]
         is_voltage, is_row = limits.kind == "voltage", limits.position < rows
         most = np.where(is_voltage & is_row, self.voltage_reach, np.inf)[soft]
