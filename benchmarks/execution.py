@@ -15,6 +15,7 @@ from benchmarks.suites import network_of
 from custom_ipm import PyomoNLP
 from custom_ipm.collector import collector_paused
 from opfmodels import build
+from opfmodels.model.model import model_of
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.settings.schema import Settings
 from opfmodels.settings.study_file import dumps
@@ -42,11 +43,12 @@ def _by_stage(run: Run, time_limit: float) -> dict[str, Any]:
     with seconds.stage("read"):
         network = network_of(run.case)
     with seconds.stage("build"):
-        model = build(
+        built = build(
             network, run.problem, formulation=run.formulation, editable=False, **run.settings
         )
+        model = model_of(built)
     with seconds.stage("export"):
-        nlp = PyomoNLP(model)
+        nlp = PyomoNLP(built)
     changes = {"infeasible": "stop"} | ({"solver": run.solver} if named else {})
     settings = model.settings.model_copy(update=changes)
     deadline = Deadline(settings.time_limit or time_limit)

@@ -12,7 +12,15 @@ if TYPE_CHECKING:
     from opfmodels.api.power_flow import flow
     from opfmodels.api.result import Result
     from opfmodels.api.sweeps import sweep
-    from opfmodels.model.formulations import Formulation, Polar, Rectangular
+    from opfmodels.model.formulations import (
+        DC,
+        Current,
+        Formulation,
+        Polar,
+        Rectangular,
+        SecondOrderCone,
+    )
+    from opfmodels.model.injections import inject
     from opfmodels.model.problems import (
         MaxLoadability,
         MaxTransfer,
@@ -28,6 +36,8 @@ if TYPE_CHECKING:
 __version__ = VERSION
 
 __all__ = [
+    "DC",
+    "Current",
     "Formulation",
     "InputError",
     "MaxLoadability",
@@ -44,9 +54,11 @@ __all__ = [
     "Problem",
     "Rectangular",
     "Result",
+    "SecondOrderCone",
     "build",
     "check",
     "flow",
+    "inject",
     "plots",
     "read",
     "solve",
@@ -60,6 +72,7 @@ _HOMES = (
     "opfmodels.api.data_check",
     "opfmodels.model.problems",
     "opfmodels.model.formulations",
+    "opfmodels.model.injections",
     "opfmodels.api.optimisation",
     "opfmodels.api.sweeps",
     "opfmodels.plots",

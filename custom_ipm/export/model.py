@@ -15,7 +15,7 @@ from custom_ipm.export.errors import UnsupportedModelError
 from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.rows import Rows
 from custom_ipm.export.tape import Tape
-from custom_ipm.export.templates.components import TemplateSum
+from custom_ipm.export.templates.components import TemplateConstraint, TemplateSum
 from custom_ipm.export.templates.elementwise import numbers
 from custom_ipm.export.walk import NotSmoothError, arguments, walk
 from custom_ipm.nlp import Indices, Vector
@@ -34,7 +34,7 @@ class PyomoNLP:
     @collector_paused()
     @refusals.cycles_refused()
     def __init__(self, model: Any, *, feasibility: bool = False, relaxed: bool = False) -> None:
-        self._model, self._feasibility, self._relaxed = model, feasibility, relaxed
+        self._model, self._feasibility, self.relaxed = model, feasibility, relaxed
         objective, self._rows, relations = self._statement()
         self.sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
         self._outputs = components.Outputs.of(objective, self._rows.ordinary, relations)
@@ -86,6 +86,8 @@ class PyomoNLP:
         if (found := self._rows.positions(component)) is not None:
             return found
         _, found = self._positions.get(id(component), (None, None))
+        if isinstance(component, TemplateConstraint) and not component.made():
+            return np.full(len(component), -1)  # it is of another model, or came later
         if found is None or len(found) != len(component):
             ids = map(id, component.values())
             found = np.fromiter(map(self._position_of.get, ids, repeat(-1)), np.intp)
@@ -107,7 +109,7 @@ class PyomoNLP:
         return dict(chain(self._rows.position_by_id(), columns))
 
     def _check_continuous(self) -> None:
-        if not self._relaxed:
+        if not self.relaxed:
             refusals.check_continuous(self.variables)
 
     def _every_output(self) -> components.Outputs:

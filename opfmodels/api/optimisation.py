@@ -10,18 +10,21 @@ from custom_ipm.solution import Observer
 from opfmodels.api.result import Result, as_result
 from opfmodels.api.routes import solve_built, solve_case
 from opfmodels.model.builder import build_model
-from opfmodels.model.components import Model
 from opfmodels.model.formulations import Formulation
+from opfmodels.model.model import Extension, Model, model_of
+from opfmodels.model.pickling import ByValue
 from opfmodels.model.problems import Problem
 from opfmodels.model.problems.base import Minimise
+from opfmodels.model.states import Block
 from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS, Settings
 from opfmodels.settings.study_file import StudyPath, blaming, settings_from
 from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
+from opfmodels.solving.pyomo_solvers import solver_name
 from parsers import InputError, read
 from parsers.reading import Source
 
-ProblemChoice = Problem | str | Callable[[Model], Any] | None
+ProblemChoice = Problem | str | Callable[[Block], Any] | None
 
 
 def build(
@@ -30,28 +33,32 @@ def build(
     *,
     formulation: Formulation | str | None = None,
     study: StudyPath = None,
+    extend: Extension | None = None,
     editable: bool = True,
     **settings: Any,
-) -> Model:
+) -> Block:
     """A plain Pyomo `ConcreteModel` of the problem, to inspect, extend and pass to `solve`.
 
     `case` is anything that `read` takes. `problem` may also be a function that gives the objective
-    to minimise. `editable` makes loads, ratings and weights mutable `Param`s. `settings` are those
-    of docs/settings.md, and override those of the `study` file.
+    to minimise. `extend` is called with the block of each state, to add your own components.
+    `editable` makes loads, ratings and weights mutable `Param`s. `settings` are those of
+    docs/settings.md, and override those of the `study` file.
     """
-    objects = _join_names(settings, problem=problem, formulation=formulation)
+    objects = _join_names(settings, problem=problem, formulation=formulation) | _extension(extend)
     with blaming(study, except_for=settings):
-        return build_model(read(case), settings_from(study, settings), **objects, editable=editable)
+        network, chosen = read(case), settings_from(study, settings)
+        return build_model(network, chosen, **objects, is_held=True, mutable=editable).pyomo
 
 
 @collector_paused()
 def solve(
-    case: Source | Model,
+    case: Source | Block,
     problem: ProblemChoice = None,
     *,
     formulation: Formulation | str | None = None,
     solver: Solver | None = None,
     study: StudyPath = None,
+    extend: Extension | None = None,
     observer: Observer | None = None,
     progress: Callable[[str], object] | None = None,
     executor: Executor | None = None,
@@ -60,19 +67,34 @@ def solve(
     """Optimise a network, or a model from `build`. Neither is changed.
 
     A model that is solved again is not exported again, unless its structure has changed.
+    `solver` may also be a search direction of your own, or any Pyomo solver object.
     `observer` is called with each iteration of the first solve, and `progress` with a line on what
     a study is doing. `executor` screens contingencies. The rest is as for `build`.
     """
     objects = _join_names(settings, problem=problem, formulation=formulation, solver=solver)
+    objects |= _extension(extend)
     chosen = settings_from(study, settings)
     method, is_built = objects.pop("solver", None), hasattr(case, "component_objects")
     with blaming(study, except_for=settings):
-        chosen = _for_built_model(case, chosen, objects) if is_built else chosen
+        model = model_of(case) if is_built else None
+        chosen = _for_built_model(model, chosen, objects) if model else chosen
         hooks = Hooks(observer, method, progress, executor, Deadline(chosen.time_limit))
-        result = (solve_built if is_built else solve_case)(case, chosen, hooks, **objects)
+        result = (
+            solve_built(model, chosen, hooks)
+            if model
+            else solve_case(case, chosen, hooks, **objects)
+        )
     if hooks.method is not None:
-        result.solver = getattr(hooks.method, "__name__", type(hooks.method).__name__)
+        result.solver = solver_name(hooks.method)
     return as_result(result)
+
+
+def _extension(extend: Any) -> dict[str, Any]:
+    """From one function, or from several to call in turn."""
+    functions = extend if isinstance(extend, list | tuple) else [] if extend is None else [extend]
+    for function in (function for function in functions if not callable(function)):
+        raise InputError(f"Give a function of a state's block, not {function!r}.", field="extend")
+    return {"extend": ByValue(lambda state: [f(state) for f in functions])} if functions else {}
 
 
 def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
@@ -92,11 +114,8 @@ def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
 
 
 def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:
-    if not hasattr(model, "grid"):
-        raise InputError("This model was not made by `build`. Solve it with `custom_ipm`.")
     for name in sorted({*chosen.model_fields_set, *objects} - {*SOLVER_SETTINGS, *STUDY_SETTINGS}):
         raise InputError("It shapes the model, so give it to `build`.", field=name)
     for name in (name for name in ("bound", "by_island") if getattr(model.settings, name)):
         raise InputError("It builds models of its own, so give `solve` the network.", field=name)
-    built_with: Settings = model.settings
-    return built_with.model_copy(update=chosen.given(*SOLVER_SETTINGS, *STUDY_SETTINGS))
+    return model.settings.model_copy(update=chosen.given(*SOLVER_SETTINGS, *STUDY_SETTINGS))

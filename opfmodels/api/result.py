@@ -8,6 +8,7 @@ from __future__ import annotations
 import os
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 import pandas as pd
 
@@ -32,6 +33,20 @@ class Result(ResultData):
         from opfmodels.solving.sensitivities import sensitivities
 
         return sensitivities(self, of)
+
+    def load_into(self, model: Any) -> None:
+        """Give a model from `build` these values, and these duals if it has a `dual` suffix."""
+        from opfmodels.model.loading import load
+
+        load(model, self.variables, self.duals)
+
+    @classmethod
+    def from_model(cls, model: Any) -> Result:
+        """The tables and the check of whatever values a model from `build` holds."""
+        from opfmodels.api.routes import read_built
+        from opfmodels.model.model import model_of
+
+        return as_result(read_built(model_of(model)))
 
     def write(
         self, path: str | os.PathLike[str], sections: str | Iterable[str] | None = None

@@ -4,10 +4,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from custom_ipm import PyomoNLP, Solution
+from custom_ipm import PyomoNLP, Solution, Status
 from opfmodels.grid import Grid
 from opfmodels.model.builder import build_model
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.model.readback import Reading, with_model_loads
 from opfmodels.model.user_edits import base_case_only, with_model_limits
 from opfmodels.results.result import ResultData
@@ -17,12 +17,20 @@ from opfmodels.solving.cold_start import calls_for_diagnosis, solve_once
 from opfmodels.solving.fixed_variables import name_fixed_outside_limits
 from opfmodels.solving.hooks import Hooks
 from opfmodels.solving.no_worse import against_declared_limits
+from opfmodels.solving.pyomo_solvers import (
+    is_continuous,
+    is_pyomo_solver,
+    solution_held,
+    solve_by_pyomo,
+)
 from opfmodels.solving.readout import read_out
 from opfmodels.solving.relaxation_bound import find_bound
 from opfmodels.solving.verdict import Evidence, judged
 from opfmodels.solving.warm_start import solve_again
 from parsers import InputError, Network, read
 from parsers.reading import Source
+
+Present = tuple[Grid, Network]  # with the limits and loads that a model has now
 
 
 def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -> ResultData:
@@ -32,57 +40,67 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
     if settings.by_island:
         from opfmodels.studies.islands import by_island
 
+        if "extend" in objects:
+            raise InputError("It names elements, so solve the islands together.", field="extend")
         return by_island(network, settings, partial(solve_case, hooks=hooks, **objects))
     with seconds.stage("build"):
         model = build_model(network, settings, **objects)
-    if _is_study(model, settings):
-        result, evidence = _study(model, settings, seconds, hooks)
-    else:
-        nlp, solution = solve_once(model, settings, seconds, hooks)
-        result, evidence = _conclude(model, nlp, solution, settings, seconds, hooks)
+    result, evidence, grid = _solve(model, settings, seconds, hooks)
     bound = find_bound(network, model, hooks, seconds) if settings.bound else None
     if bound and bound.status == "time_limit":
         evidence = replace(evidence, cut_short=True)
-    judged(result, evidence, model.grid).seconds = dict(seconds)
+    result = _concluded(model, result, evidence, grid)
+    result.seconds = dict(seconds)
     if bound:
         bound.add_to(result, model)
-    return against_declared_limits(result, model)
-
-
-def solve_built(model: Model, settings: Settings, hooks: Hooks) -> ResultData:
-    seconds, network = Stopwatch(), with_model_loads(model.network, model)
-    if _is_study(model, settings):
-        with seconds.stage("export"):
-            reading = Reading(PyomoNLP(model))
-        with seconds.stage("build"):
-            copy = model.clone()
-        if settings.adds_scenarios:
-            network, copy.redispatch = with_model_limits(network, model, reading)
-        present = reading.grid(model, network.loads), network
-        result, evidence = _study(copy, settings, seconds, hooks, present=present)
-        result.notes += base_case_only(model) if settings.adds_scenarios else ()
-    else:
-        nlp, solution = solve_again(model, settings, seconds, hooks)
-        present = Reading(nlp).grid(model, network.loads), network
-        result, evidence = _conclude(model, nlp, solution, settings, seconds, hooks, present)
-    result = against_declared_limits(judged(result, evidence, present[0]), model)
-    name_fixed_outside_limits(result, model)
     return result
 
 
-def _conclude(
-    model: Model,
-    nlp: PyomoNLP,
-    solution: Solution,
-    settings: Settings,
-    seconds: Stopwatch,
-    hooks: Hooks,
-    present: tuple[Grid, Network] | None = None,
-) -> tuple[ResultData, Evidence]:
-    if calls_for_diagnosis(solution, settings):
-        return _study(model, settings, seconds, hooks, solution, nlp=nlp, present=present)
-    result = read_out(model, nlp, solution, settings, seconds, *present or ())
-    return result, Evidence(solution.status)
+def solve_built(model: Model, settings: Settings, hooks: Hooks) -> ResultData:
+    seconds = Stopwatch()
+    if _is_study(model, settings) or is_pyomo_solver(hooks.method):  # both change the model
+        with seconds.stage("build"):
+            model = model.copy()
+    return _concluded(model, *_solve(model, settings, seconds, hooks))
+
+
+def read_built(model: Model) -> ResultData:
+    """Whatever values it holds."""
+    seconds = Stopwatch()
+    with seconds.stage("export"):
+        nlp = PyomoNLP(model.pyomo, feasibility=True, relaxed=True)
+    solution, present = solution_held(model, nlp, Status.OPTIMAL), _present(model, nlp)
+    result = read_out(model, nlp, solution, model.settings, seconds, *present)
+    result.solver = "none"
+    evidence = Evidence(Status.OPTIMAL, soft=tuple(model.settings.soft), given=True)
+    return _concluded(model, result, evidence, present[0])
+
+
+def _solve(
+    model: Model, settings: Settings, seconds: Stopwatch, hooks: Hooks
+) -> tuple[ResultData, Evidence, Grid]:
+    is_outside = is_pyomo_solver(hooks.method)
+    if _is_study(model, settings):
+        if is_outside:
+            reason = "A study solves many times, and needs one of our methods or ipopt."
+            raise InputError(reason, field="solver")
+        return _study(model, settings, seconds, hooks)
+    solve = solve_by_pyomo if is_outside else solve_again if model.is_held else solve_once
+    nlp, solution = solve(model, settings, seconds, hooks)
+    # Another's solver that gives up is not replaced. Only its claim of infeasibility is examined.
+    is_ours_to_examine = not is_outside or (
+        solution.status is Status.INFEASIBLE and is_continuous(nlp)
+    )
+    if is_ours_to_examine and calls_for_diagnosis(solution, settings):
+        if not is_outside:
+            return _study(model, settings, seconds, hooks, nlp, solution)
+        own = settings.model_copy(update={"options": {}}), seconds, replace(hooks, method=None)
+        result, evidence, grid = _study(model, *own, nlp, solution)
+        result.notes += [*solution.notes, f"This point is from {settings.solver}, which went on."]
+        return result, evidence, grid
+    present = _present(model, nlp)
+    result = read_out(model, nlp, solution, settings, seconds, *present)
+    return result, Evidence(solution.status), present[0]
 
 
 def _study(
@@ -90,14 +108,41 @@ def _study(
     settings: Settings,
     seconds: Stopwatch,
     hooks: Hooks,
+    nlp: PyomoNLP | None = None,
     failed: Solution | None = None,
-    **known: Any,
-) -> tuple[ResultData, Evidence]:
+) -> tuple[ResultData, Evidence, Grid]:
     from opfmodels.studies.procedure import conduct  # most runs need none, and start-up counts
     from opfmodels.studies.study import Study
 
-    study = Study(model, settings, seconds, hooks, **known)
-    return conduct(study, study.failed(failed) if failed else None)
+    grid, network = model.grid, model.network
+    if model.is_open:
+        with seconds.stage("export"):
+            exported = nlp or PyomoNLP(model.pyomo)
+        grid, network = _present(model, exported)
+        if settings.adds_scenarios and model.is_held:
+            network, model.redispatch = with_model_limits(network, model, Reading(model, exported))
+    notes = [*base_case_only(model)] if settings.adds_scenarios else []
+    study = Study(model, settings, seconds, hooks, nlp=nlp, present=(grid, network))
+    result, evidence = conduct(study, study.failed(failed) if failed else None)
+    result.notes += notes
+    return result, evidence, grid
+
+
+def _present(model: Model, nlp: PyomoNLP) -> Present:
+    if not model.is_open:
+        return model.grid, model.network
+    network = with_model_loads(model.network, model)
+    return Reading(model, nlp).grid(network.loads), network
+
+
+def _concluded(model: Model, result: ResultData, evidence: Evidence, grid: Grid) -> ResultData:
+    if not model.has_its_objective:
+        result.notes.append(f"The objective is your own, and not that of {result.problem}.")
+        result.problem, result.objective_unit = "custom", ""
+    result = against_declared_limits(judged(result, evidence, grid), model)
+    if model.is_open:
+        name_fixed_outside_limits(result, model)
+    return result
 
 
 def _is_study(model: Model, settings: Settings) -> bool:

@@ -1,52 +1,68 @@
 """`sweep`: one model, solved for many load levels or scenarios."""
 
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from numbers import Real
 from typing import Any
 
 import pandas as pd
-import pyomo.core as pyo
 
 from opfmodels.api.optimisation import build, solve
 from opfmodels.api.result import Result
-from opfmodels.model.components import Model
+from opfmodels.model.model import Memory, Model, model_of
+from opfmodels.model.snapshot import restored
+from opfmodels.model.states import Block
 from opfmodels.settings.schema import SOLVER_SETTINGS, STUDY_SETTINGS
 from parsers import InputError
 from parsers.reading import Source
 
-Scenario = float | Mapping[int, float] | Callable[[Model], object]
+Scenario = float | Mapping[int, float] | Callable[[Block], object]
 
 
 def sweep(
-    case: Source | Model,
+    case: Source | Block,
     problem: Any = None,
     *,
-    over: Iterable[Scenario] | Mapping[Any, Scenario],
+    over: Iterable[Scenario] | Mapping[Any, Scenario] | pd.DataFrame,
     **settings: Any,
 ) -> pd.DataFrame:
     """One row per scenario, each solved warm from the one before. Its `result` has the rest.
 
     A scenario is a factor on every load, factors by bus, or a function that changes the model.
-    `over` is a list of them, or a dictionary by name. Each starts from the model as it was given.
+    `over` is a list of them, a dictionary by name, or a DataFrame with a row of factors for each
+    and a column for each bus. Each starts from the model as it was given.
     """
     solving = {
         name: settings.pop(name) for name in (*SOLVER_SETTINGS, *STUDY_SETTINGS) if name in settings
     }
     if not hasattr(case, "component_objects"):
         case, problem, settings = build(case, problem, **settings), None, {}
-    named = (
-        over.items()
-        if isinstance(over, Mapping)
-        else [(s if isinstance(s, Real) else i, s) for i, s in enumerate(over)]
-    )
-    rows, changer = [], _Changer(case)
+    model, rows = model_of(case), []
+    loads, memory = _Loads(model), model.memory
+    model.memory = Memory()  # so that a later solve is as it would have been
     try:
-        for name, scenario in named:
-            changer.apply(scenario)
-            rows.append(_row(name, solve(case, problem, **solving, **settings)))
+        for name, scenario in _named(over):
+            loads.scale({} if callable(scenario) else scenario)
+            with restored(model) if callable(scenario) else nullcontext():
+                if callable(scenario):
+                    scenario(case)
+                rows.append(_row(name, solve(case, problem, **solving, **settings)))
     finally:
-        changer.apply({})
+        loads.scale({})
+        model.memory = memory
     return pd.DataFrame(rows).set_index("scenario") if rows else pd.DataFrame()
+
+
+def _named(over: Any) -> Iterable[tuple[Any, Any]]:
+    if isinstance(over, Mapping):
+        return over.items()
+    if not isinstance(over, pd.DataFrame):
+        return ((s if isinstance(s, Real) else i, s) for i, s in enumerate(over))
+    # A header that was read from a file is text.
+    buses = [int(bus) if str(bus).strip().isdecimal() else bus for bus in over.columns.tolist()]
+    for bus in pd.Index(buses)[pd.Index(buses).duplicated()]:
+        raise InputError(f"Bus {bus} has more than one column.", field="over")
+    return ((name, dict(zip(buses, row, strict=True))) for name, *row in over.itertuples(name=None))
 
 
 def _row(name: Any, result: Result) -> dict[str, Any]:
@@ -64,65 +80,31 @@ def _row(name: Any, result: Result) -> dict[str, Any]:
     }
 
 
-class _Changer:
-    """Takes a model from one scenario to the next, setting only the parameters that differ."""
+class _Loads:
+    """Sets only the parameters that differ from one scenario to the next."""
 
     def __init__(self, model: Model) -> None:
-        self._model = model
-        mutable = (c for c in model.component_objects(pyo.Param) if c.mutable)
-        self._given = [
-            (parameter, parameter.value, index if c is model.pd or c is model.qd else None)
-            for c in mutable
-            for index, parameter in c.items()
-        ]
-        self._restore: Callable[[], None] | None = None
+        self._buses, self._are_mutable = model.pyomo.buses, model.base.mutable
+        demands = (model.pyomo.pd, model.pyomo.qd) if self._are_mutable else ()
+        self._given = [(load, load.value, bus) for each in demands for bus, load in each.items()]
 
-    def apply(self, scenario: Scenario) -> None:
-        if self._restore:
-            self._restore()
-        self._restore = None
-        factors = {} if callable(scenario) else self._factors(scenario)
-        for parameter, given, bus in self._given:
-            value = given if bus is None else given * factors.get(bus, 1)
-            if parameter.value != value:
-                parameter.set_value(value)
-        if callable(scenario):
-            self._restore = _restorer(self._model)
-            scenario(self._model)
+    def scale(self, scenario: Any) -> None:
+        factors = self._factors(scenario)
+        if factors and not self._are_mutable:
+            raise InputError("The model's loads cannot change. Build it with editable=True.")
+        for load, given, bus in self._given:
+            if load.value != (value := given * factors.get(bus, 1)):
+                load.set_value(value)
 
     def _factors(self, scenario: Any) -> Mapping[int, float]:
-        buses, by_bus = self._model.buses, isinstance(scenario, Mapping)
-        for factor in scenario.values() if by_bus else [scenario]:
+        by_bus = isinstance(scenario, Mapping | pd.Series)
+        factors = dict(scenario.items()) if by_bus else dict.fromkeys(self._buses, scenario)
+        for bus, factor in factors.items():
+            if bus not in self._buses:
+                raise InputError(f"There is no energised bus {bus!r}.", field="over")
             if not (isinstance(factor, Real) and 0 <= float(factor) < float("inf")):
-                raise InputError(f"A load factor must be a number, 0 or more, not {factor!r}.")
-        for bus in (bus for bus in scenario if bus not in buses) if by_bus else ():
-            raise InputError(f"There is no energised bus {bus}.")
-        return scenario if by_bus else dict.fromkeys(buses, float(scenario))
-
-
-def _restorer(model: Model) -> Callable[[], None]:
-    components = {id(component) for component in model.component_objects()}
-    variables = [
-        (v, v.lower, v.upper, v.fixed, v.value) for v in model.component_data_objects(pyo.Var)
-    ]
-    rows = [
-        (r, r.active, r.expr) for r in model.component_data_objects([pyo.Constraint, pyo.Objective])
-    ]
-    named = [(e, e.expr) for e in model.component_data_objects(pyo.Expression)]
-    senses = [(o, o.sense) for o in model.component_data_objects(pyo.Objective)]
-
-    def restore() -> None:
-        for component in [c for c in model.component_objects() if id(c) not in components]:
-            component.parent_block().del_component(component)
-        for variable, lower, upper, fixed, value in variables:
-            variable.lower, variable.upper, variable.fixed = lower, upper, fixed
-            variable.set_value(value, skip_validation=True)
-        for row, active, expression in rows:
-            row.set_value(expression)
-            (row.activate if active else row.deactivate)()
-        for component, expression in named:
-            component.set_value(expression)
-        for objective, sense in senses:
-            objective.set_sense(sense)
-
-    return restore
+                whose = f"The load factor of bus {bus}" if by_bus else "A load factor"
+                raise InputError(
+                    f"{whose} must be a number, 0 or more, not {factor!r}.", field="over"
+                )
+        return factors

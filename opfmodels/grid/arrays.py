@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 from collections import namedtuple
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -121,6 +121,14 @@ class Shunts(Elements):
     b_max: Floats
 
 
+class Injected(NamedTuple):
+    """What a device of the user's gives to a bus."""
+
+    name: str
+    bus: int
+    power: complex
+
+
 @dataclass(frozen=True)
 class OperatingPoint:
     """An operating point, in the order of a grid's arrays."""
@@ -134,9 +142,11 @@ class OperatingPoint:
     shunt: Floats
     load_factor: Floats | float = 1.0  # of each bus's demand
     extra_load: Floats | float = 0.0  # active power drawn beyond that
-    flows: tuple[Any, Any] | None = (
-        None  # into each end of each branch, if not those of the π model
-    )
+    injections: tuple[Injected, ...] = ()
+    flows: tuple[Any, Any] | None = None  # into each end of each branch, if not the π model's
+
+    def with_injections(self, *injections: Injected) -> OperatingPoint:
+        return replace(self, injections=(*self.injections, *injections))
 
 
 class Grid:
@@ -197,6 +207,15 @@ class Grid:
     def at_buses(self, at: Integers, values: Floats) -> Floats:
         """Sum the values of elements into their buses."""
         return np.bincount(at, values, len(self.buses)).astype(float, copy=False)
+
+    def other_load(self, point: OperatingPoint) -> Any:
+        """The complex power that each bus draws beyond its demand."""
+        if not point.injections:
+            return point.extra_load
+        _, buses, powers = map(np.array, zip(*point.injections, strict=True))
+        load, at = np.full(len(self.buses), point.extra_load, complex), self.positions(buses)
+        np.subtract.at(load, at[at >= 0], powers[at >= 0])
+        return load
 
     def column(self, table: str, name: str) -> NDArray[Any]:
         """Of the network's own table, for the elements that are in this grid."""

@@ -40,7 +40,7 @@ def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any], flow_limi
 def _surplus(grid: Grid, state: OperatingPoint, sent: Complexes, received: Complexes) -> Complexes:
     """What each bus has left for its switches to carry away."""
     shunts = grid.shunts
-    surplus: Complexes = -(state.load_factor * grid.buses.demand(state.vm) + state.extra_load)
+    surplus: Complexes = -(state.load_factor * grid.buses.demand(state.vm) + grid.other_load(state))
     for at, power in (
         (grid.generators.at, state.pg + 1j * state.qg),
         (shunts.at, (1j * state.shunt - shunts.g) * state.vm[shunts.at] ** 2),

@@ -1,17 +1,21 @@
 """Network + problem + formulation → a plain Pyomo model."""
 
+from contextlib import suppress
 from dataclasses import fields, is_dataclass, replace
 from typing import Any, TypeVar
 
 import numpy as np
 import pyomo.core as pyo
 
+from custom_ipm import PyomoNLP, UnsupportedModelError
 from custom_ipm.collector import collector_paused
 from opfmodels.grid import Grid, OperatingPoint
-from opfmodels.model.components import Model
+from opfmodels.model.declaration import declaring
 from opfmodels.model.devices.interchange import limit_interchange
 from opfmodels.model.devices.tied_taps import tie_taps
 from opfmodels.model.formulations import FORMULATIONS, Formulation
+from opfmodels.model.model import Extension, Model
+from opfmodels.model.pickling import forget_rules
 from opfmodels.model.preparation.base_case import no_worse, settled, with_limits
 from opfmodels.model.preparation.boundary import confined
 from opfmodels.model.preparation.changes import (
@@ -21,6 +25,7 @@ from opfmodels.model.preparation.changes import (
     with_workable_ties,
 )
 from opfmodels.model.problems import PROBLEMS, Problem
+from opfmodels.model.readback import Reading
 from opfmodels.model.starts import STARTS, no_load
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers import InputError, Network
@@ -33,6 +38,7 @@ _CAVEATS = {
     "relaxed": (
         "This is a relaxation: its objective is a bound, and its point is no AC solution.",
     ),
+    "approximate": ("This is an approximation: its point is no AC solution.",),
     "dc": ("The DC model leaves out losses, reactive power, taps and fixed phase shifts.",),
 }
 
@@ -43,12 +49,19 @@ def build_model(
     settings: Settings,
     problem: Problem | None = None,
     formulation: Formulation | None = None,
+    extend: Extension | None = None,
     *,
-    editable: bool = False,
+    is_held: bool = False,
+    mutable: bool = False,
 ) -> Model:
     """`problem` and `formulation`, when given, take the place of those that the settings name."""
     problem = _configured(problem or named("problem", settings.problem, PROBLEMS), settings)
     formulation = formulation or named("formulation", settings.formulation, FORMULATIONS)()
+    if formulation.physics not in _CAVEATS:
+        reason = (
+            f"Its physics must be exact, relaxed, approximate or dc, not {formulation.physics!r}."
+        )
+        raise InputError(reason, field="formulation")
     if problem.needs_ac and formulation.physics == "dc":
         raise InputError(
             f"The {problem.name} problem makes no sense in the {formulation.name} formulation, "
@@ -67,18 +80,49 @@ def build_model(
     grid = Grid(with_dispatch(network, redispatch=redispatch))
     check_ranges(grid.network)
 
-    model = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
-    model.network, model.grid, model.settings = network, grid, settings
-    model.problem, model.formulation, model.flow_limit = problem, formulation, settings.flow_limit
-    model.redispatch, model.widenings = redispatch, widenings
-    model.editable, (model.start, model.starts_solved) = editable, _start(model)
-    declare_sets(model, grid)
-    problem.declare(model, formulation)
-    tie_taps(model)
-    if settings.interchange:
-        limit_interchange(model, settings.interchange)
-    model.built = set(model.component_map())  # any other component is the user's own
+    pyomo = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
+    chosen = settings, problem, formulation, extend
+    model = Model(pyomo, network, grid, *chosen, redispatch, widenings, is_held, mutable)
+    _declare_base_case(model)
+    if is_held:
+        forget_rules(pyomo)
+    if is_held and extend:
+        with suppress(UnsupportedModelError):  # its user may be about to complete it
+            reading = Reading(model, PyomoNLP(pyomo, relaxed=True))
+            model.extended_limits = reading.enforced(pinning=False)
     return model
+
+
+def _declare_base_case(model: Model) -> None:
+    block, problem = model.pyomo, model.problem
+    start, model.starts_solved = _start(model)
+    # The objective may use what an extension declares, and an extension may add to the objective.
+    waits = model.extend is not None and type(problem).declare is Problem.declare
+    with declaring(model, block, model.grid, start) as state:
+        if waits:
+            problem.constrain(block, model.formulation)
+            block.problem_objective = pyo.Expression(expr=0)
+            block.objective = pyo.Objective(expr=block.problem_objective, sense=problem.sense)
+        else:
+            problem.declare(block, model.formulation)
+        tie_taps(block)
+        if model.settings.interchange:
+            limit_interchange(block, model.settings.interchange)
+        model.declared_objective = model.objective()
+    if waits:
+        block.problem_objective.set_value(problem.objective(block))
+        state.built = set(block.component_map()) - state.extended
+
+
+def restore_objective(model: Model) -> None:
+    """Undo what an extension has done to it, for a study that has an aim of its own."""
+    for other in model.pyomo.component_data_objects(pyo.Objective):
+        other.deactivate()
+    objective, expression, objective.sense = model.declared_objective
+    objective.set_value(expression)
+    objective.activate()
+    if objective.parent_block() is None:
+        model.pyomo.add_component("restored_objective", objective)
 
 
 def named(kind: str, name: str, known: dict[str, Chosen]) -> Chosen:
@@ -124,20 +168,3 @@ def _is_near_its_optimum(model: Model) -> bool:
     is_adjustable = not np.isnan(np.concatenate(ranges)).all()
     is_deck = bool(grid.network.controls) or (is_adjustable and not model.redispatch)
     return model.formulation.physics == "ac" and (is_deck or settings.no_worse)
-
-
-def declare_sets(model: Model, grid: Grid) -> None:
-    buses, branches, shunts = grid.buses, grid.branches, grid.shunts
-    angle_limited = np.isfinite(branches.angle_min) | np.isfinite(branches.angle_max)
-    for name, members in {
-        "buses": buses.id,
-        "reference_buses": buses.id[buses.reference],
-        "generators": grid.generators.id,
-        "branches": branches.id,
-        "rated_branches": branches.id[np.isfinite(branches.rating)],
-        "angle_limited_branches": branches.id[angle_limited],
-        "tap_changers": branches.id[~np.isnan(branches.tap_min)],
-        "phase_shifters": branches.id[~np.isnan(branches.shift_min)],
-        "switched_shunts": shunts.id[~np.isnan(shunts.b_min)],
-    }.items():
-        model.add_component(name, pyo.Set(initialize=members.tolist(), dimen=1))

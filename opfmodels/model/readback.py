@@ -1,8 +1,6 @@
 """From a model's variables, parameters and bounds back to the network's terms."""
 
 import copy
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
@@ -11,62 +9,42 @@ import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP, Solution
 from opfmodels.grid import Floats, Grid
-from opfmodels.model.components import Model, spread, values
-from opfmodels.model.formulations.base import Limit
+from opfmodels.model.components import spread, values
+from opfmodels.model.limits import PlainLimit, limits_of
+from opfmodels.model.model import Model
+from opfmodels.model.states import Block
 from opfmodels.results.verification import RANGED, one_per_unit
 from parsers import Network
 
 
-@contextmanager
-def holding(variables: Sequence[Any], x: Floats) -> Iterator[None]:
-    """Give the variables these values for a while."""
-    before = [variable.value for variable in variables]
-    try:
-        _assign(variables, x.tolist())
-        yield
-    finally:
-        _assign(variables, before)
-
-
-def _assign(variables: Sequence[Any], numbers: Sequence[float | None]) -> None:
-    for variable, number in zip(variables, numbers, strict=True):
-        variable.set_value(number, skip_validation=True)
-
-
-def variables_of(model: Model) -> dict[str, Any]:
-    """A number for each scalar variable, and a Series for each indexed one."""
-    return {
-        variable.name: pd.Series(variable.extract_values(), dtype=float, name=variable.name)
-        if variable.is_indexed()
-        else variable.value
-        for variable in model.component_objects(pyo.Var)
-    }
+def variables_of(model: Block) -> dict[str, Any]:
+    return {each.name: _by_index(each, values(each)) for each in model.component_objects(pyo.Var)}
 
 
 class Reading:
-    """The limits and multipliers of a model's components, from its NLP."""
+    """The limits and multipliers of a model's base case, from its NLP."""
 
-    def __init__(self, nlp: PyomoNLP) -> None:
-        self._nlp = nlp
-        self._lower, self._upper = (
-            np.append(nlp.c_lower, nlp.x_lower),
-            np.append(nlp.c_upper, nlp.x_upper),
-        )
+    def __init__(self, model: Model, nlp: PyomoNLP) -> None:
+        self._model, self._nlp = model, nlp
+        self._limits = list(limits_of(model.base, model.formulation))
+        self._lower = np.concatenate([nlp.c_lower, nlp.x_lower, [-np.inf]])  # the last for -1
+        self._upper = np.concatenate([nlp.c_upper, nlp.x_upper, [np.inf]])
 
-    def grid(self, model: Model, loads: pd.DataFrame) -> Grid:
+    def grid(self, loads: pd.DataFrame) -> Grid:
         """The grid with the limits that the model has now. Its user may have changed them."""
-        network = self.enforced(model)
+        network = self.enforced()
         network.loads = loads
-        return Grid(network, model.grid.scale)
+        return Grid(network, self._model.grid.scale)
 
-    def enforced(self, model: Model, *, pinning: bool = True) -> Network:
+    def enforced(self, *, pinning: bool = True) -> Network:
         """With `pinning`, the value of a fixed variable takes the place of its bounds."""
-        network = copy.copy(model.grid.network)
+        network = copy.copy(self._model.grid.network)
         for table in ("buses", "generators", "branches", "shunts"):
             setattr(network, table, getattr(network, table).copy(deep=False))
         ratings = []
-        for limit in model.formulation.limits(model):
-            ids, (lower, upper) = list(limit.component), self._bounds(model, limit, pinning)
+        for limit in self._limits:
+            ids = list(limit.component)
+            lower, upper = map(limit.quantity, self._bounds(limit, pinning))
             if limit.kind == "flow":
                 ratings.append(pd.Series(network.base_mva * upper, ids))
             elif ids:
@@ -85,20 +63,18 @@ class Reading:
             )
         return network
 
-    def multipliers(self, model: Model, solution: Solution) -> dict[str, Floats]:
+    def multipliers(self, solution: Solution) -> dict[str, Floats]:
         """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
-        grid, found = model.grid, dict[str, Floats]()
+        base, grid, found = self._model.base, self._model.grid, dict[str, Floats]()
         stacked = -self._nlp.sense * np.concatenate(
             [solution.row_multipliers, solution.bound_multipliers, [0]]
         )
-        for limit in model.formulation.limits(model):
-            slopes = stacked[self._nlp.positions(limit.component)]
-            at_upper = self._nlp.sense * slopes < 0
+        for limit in self._limits:
+            at = self._nlp.positions(limit.component)
+            at_upper = self._nlp.sense * stacked[at] < 0
+            slopes = stacked[at] / limit.slope(np.where(at_upper, self._upper[at], self._lower[at]))
             if limit.kind == "flow":
-                ratings = np.nan_to_num(self._bounds(model, limit)[1], posinf=0)
-                slopes = np.where(at_upper, slopes, -slopes) * (
-                    2 * ratings / _built(model, limit) if limit.squared else 1
-                )
+                slopes = np.where(at_upper, slopes, -slopes)
                 found["flow"] = found.get("flow", 0) + spread(
                     grid.branches, limit.component, slopes, 0.0
                 )
@@ -109,16 +85,24 @@ class Reading:
                     elements, limit.component, slopes * chosen, 0.0
                 )
         for kind in ("p_balance", "q_balance"):  # one more unit of load lowers the row's bound
-            if (rows := model.component(kind)) is not None:
-                found[kind] = spread(grid.buses, rows, -stacked[self._nlp.positions(rows)], 0.0)
+            if (rows := base.block.component(kind)) is not None:
+                by_bound = spread(grid.buses, rows, stacked[self._nlp.positions(rows)], 0.0)
+                found[kind] = -by_bound * base.load_slopes.get(kind, 1)
         return found
 
-    def _bounds(self, model: Model, limit: Limit, pinning: bool = True) -> tuple[Floats, Floats]:
+    def duals(self, solution: Solution) -> dict[str, Any]:
+        """d(objective)/d(right-hand side), in every state. NaN for an inactive row."""
+        duals = np.append(-self._nlp.sense * solution.row_multipliers + 0.0, np.nan)
+        rows = self._model.pyomo.component_objects(pyo.Constraint, active=True)
+        return {
+            each.name: _by_index(each, duals[self._nlp.positions(each)])
+            for each in rows
+            if len(each) or each.is_indexed()
+        }
+
+    def _bounds(self, limit: PlainLimit, pinning: bool) -> tuple[Floats, Floats]:
         positions = self._nlp.positions(limit.component)
-        lower, upper = (
-            np.append(self._lower, -np.inf)[positions],
-            np.append(self._upper, np.inf)[positions],
-        )
+        lower, upper = self._lower[positions], self._upper[positions]
         if limit.component.ctype is pyo.Var:  # one that is fixed, or unused, stays where it is
             absent = np.flatnonzero(positions < 0)
             members = list(limit.component.values()) if len(absent) else []
@@ -128,29 +112,27 @@ class Reading:
                     -np.inf if low is None else low,
                     np.inf if high is None else high,
                 )
-        if limit.squared:
-            upper = np.sqrt(
-                np.maximum(upper, 1e-18 * model.grid.scale.power) * _built(model, limit)
-            )
         return lower, upper
 
 
-def _built(model: Model, limit: Limit) -> Floats:
-    branches = model.grid.branches
-    return branches.rating[
-        pd.Index(branches.id).get_indexer(np.fromiter(limit.component, np.int64))
-    ]
+def _by_index(component: Any, numbers: Floats) -> Any:
+    """A number for a scalar component, and a Series for an indexed one."""
+    if not component.is_indexed():
+        return None if np.isnan(numbers[0]) else float(numbers[0])
+    keys = list(component)
+    index = np.array(keys) if set(map(type, keys)) == {int} else pd.Index(keys)
+    return pd.Series(numbers, index, name=component.name)
 
 
 def with_model_loads(network: Network, model: Model) -> Network:
     """The network with the loads of `model.pd` and `model.qd`."""
-    if not model.editable:
+    if not model.base.mutable:
         return network
     buses, changed = model.grid.buses, copy.copy(network)
     loads, added = network.loads.copy(), {}
     for column, built, present in (
-        ("p_mw", buses.pd, values(model.pd)),
-        ("q_mvar", buses.qd, values(model.qd)),
+        ("p_mw", buses.pd, values(model.pyomo.pd)),
+        ("q_mvar", buses.qd, values(model.pyomo.qd)),
     ):
         factor = pd.Series(
             np.divide(present, built, out=np.ones(len(buses)), where=built != 0), buses.id

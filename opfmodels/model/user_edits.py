@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.model.readback import Reading
 from opfmodels.results.verification import RANGED
 from parsers import Network
@@ -16,7 +16,7 @@ _DEVICES = ("tap", "shift", "shunt")
 
 def with_model_limits(network: Network, model: Model, reading: Reading) -> tuple[Network, bool]:
     """The network with the limits that the model has now, and whether it has redispatch."""
-    built, present = model.grid.network, reading.enforced(model, pinning=False)
+    built, present = model.extended_limits or model.grid.network, reading.enforced(pinning=False)
     network, redispatch = network.replace(), model.redispatch
     limits = {kind: (table, [low, high]) for kind, (table, _, _, low, high) in RANGED.items()}
     for kind, (table, columns) in (limits | {"flow": ("branches", ["rating_mva"])}).items():
@@ -34,7 +34,10 @@ def with_model_limits(network: Network, model: Model, reading: Reading) -> tuple
 
 def base_case_only(model: Model) -> Iterator[str]:
     """A note on what cannot be carried over."""
-    rows = model.component_objects(pyo.Constraint, active=True, descend_into=False)
-    blocks = model.component_objects(pyo.Block, active=True, descend_into=False)
-    if own := [each.name for each in (*rows, *blocks) if each.local_name not in model.built]:
-        yield f"What you have added holds in the base case alone: {listing(own)}."
+    known, kinds = model.base.built | model.base.extended, (pyo.Constraint, pyo.Block)
+    added = model.pyomo.component_objects(kinds, active=True, descend_into=False)
+    if own := [each.name for each in added if each.local_name not in known]:
+        yield (
+            f"What you have added holds in the base case alone: {listing(own)}. "
+            "Give it to `extend`, to have it in every state."
+        )

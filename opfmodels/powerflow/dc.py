@@ -17,7 +17,7 @@ def dc_flow(grid: Grid, state: OperatingPoint) -> OperatingPoint:
     susceptance = ~nodes.is_switch / (grid.branches.reactance * state.tap)
     demand = (
         state.load_factor * buses.pd
-        + state.extra_load
+        + np.real(grid.other_load(state))
         + grid.at_buses(grid.shunts.at, grid.shunts.g)
     )
     injection = grid.at_buses(grid.generators.at, state.pg) - demand

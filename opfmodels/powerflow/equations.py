@@ -70,7 +70,7 @@ class Equations:
 
     def demand(self, vm: Floats) -> Complexes:
         nodes, nominal = self.grid.nodes, self.grid.buses.demand(self.grid.nodes.magnitudes(vm))
-        return nodes.totals(self.state.load_factor * nominal + self.state.extra_load)
+        return nodes.totals(self.state.load_factor * nominal + self.grid.other_load(self.state))
 
     def demand_slope(self, vm: Floats) -> Complexes:
         buses, nodes = self.grid.buses, self.grid.nodes

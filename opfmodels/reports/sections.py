@@ -23,7 +23,7 @@ SECTIONS = {  # each with the tables of a result that it holds, and their titles
         "corrections": "Moves after a contingency",
     },
     "buses": {"buses": "Buses"},
-    "generators": {"generators": "Generators", "shunts": "Shunts"},
+    "generators": {"generators": "Generators", "shunts": "Shunts", "injections": "Injections"},
     "flows": {"branches": "Flows"},
     "log": {"history": "Iteration log"},
 }
@@ -41,9 +41,10 @@ def chosen_sections(asked: str | Iterable[str] | None) -> list[str]:
 
 
 def tables_of(result: ResultData, sections: Iterable[str]) -> dict[str, pd.DataFrame]:
-    """A study that was not made has no table."""
+    """A study that was not made has no table, and nor have devices that are not there."""
     tables = {name: getattr(result, name) for section in sections for name in SECTIONS[section]}
-    return {name: table for name, table in tables.items() if len(table) or name not in STUDY_TABLES}
+    optional = {*STUDY_TABLES, "injections"}
+    return {name: table for name, table in tables.items() if len(table) or name not in optional}
 
 
 def summary_table(result: ResultData) -> pd.DataFrame:

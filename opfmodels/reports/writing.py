@@ -72,11 +72,13 @@ def _write_operating_point(result: ResultData, path: str | os.PathLike[str]) -> 
     else:
         warning = f"This point is no solution: the status is {result.status}."
     notes = [warning] if warning else []
-    if result.formulation in ("dc", "soc"):
+    if not result.is_exact:
         notes.append(
             f"This point comes from the {result.formulation} formulation, and is no AC solution. "
             "A power flow of the file will differ from it."
         )
+    if len(result.injections):
+        notes.append("Each injection is written as a negative load of its name.")
     return notes + write_case(result.to_network(), path, studied=True, warning=warning)
 
 

@@ -1,7 +1,7 @@
 """An operating point → `Result`, through the independent check."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import astuple, fields
+from dataclasses import astuple, fields, replace
 from functools import partial
 from typing import Any
 
@@ -51,10 +51,19 @@ def assemble(
         if enforcing_limits
         else check.max_mismatch,
         violations=check.violations(tolerance),
-        binding=check.limits(max(BINDING, tolerance), multipliers),
+        ac_mismatch_pu=None if physics == "ac" else _ac_mismatch(grid, state),
+        binding=check.limits(max(BINDING, tolerance), multipliers).sort_values(
+            "gain", ascending=False, kind="stable", ignore_index=True
+        ),
         _list_limits=partial(check.limits, np.inf, multipliers),
         moves=moves(grid, state),
         history=pd.DataFrame(map(astuple, history), columns=columns),
         **vars(tables),
         **facts,
     )
+
+
+def _ac_mismatch(grid: Grid, state: OperatingPoint) -> float:
+    """Of the balances, with the flows that the point's voltages would really drive."""
+    tables = tabulate(grid, replace(state, flows=None))
+    return Verification(grid.network, tables, scale=grid.scale).max_mismatch

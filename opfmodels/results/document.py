@@ -12,6 +12,7 @@ import pandas as pd
 
 from custom_ipm.solution import Iteration
 from opfmodels.results import moves, verification
+from opfmodels.results.tables import INJECTION_COLUMNS
 from parsers import InputError
 from parsers.text import decode, read_bytes
 
@@ -19,7 +20,7 @@ FORMAT_VERSION = 1
 
 _VALUES = (
     *("status", "objective", "objective_unit", "iterations", "losses_mw", "max_violation_pu"),
-    *("gap", "bound", "bound_gap"),
+    *("ac_mismatch_pu", "gap", "bound", "bound_gap"),
     *("case", "problem", "formulation", "solver", "seconds", "notes"),
 )
 _INDEX_OF = {"buses": "bus", "generators": "generator", "branches": "branch", "shunts": "shunt"}
@@ -31,7 +32,9 @@ STUDY_TABLES = {
     "curve": ["max_moves", "objective", "feasible"],
     "islands": ["island", "buses", "status", "objective", "bound"],
 }
+_OPTIONAL: dict[str, Any] = {"ac_mismatch_pu": None, "injections": []}
 _COLUMNS_IF_EMPTY = {
+    "injections": INJECTION_COLUMNS,
     "moves": moves.COLUMNS,
     "violations": verification.COLUMNS,
     "binding": verification.PRICED_COLUMNS,
@@ -70,6 +73,7 @@ def load(source: str | os.PathLike[str]) -> dict[str, Any]:
             raise InputError(reason, file=file)
         if "sections" in document:
             raise InputError("It is an excerpt. Write it again with every section.", file=file)
+        document = _OPTIONAL | document
         values = {name: document[name] for name in _VALUES}
         return values | {
             name: _table(name, document[name]) for name in (*_INDEX_OF, *_COLUMNS_IF_EMPTY)

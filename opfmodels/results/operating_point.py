@@ -10,7 +10,7 @@ from parsers.flattening import bus_totals
 
 
 def at_operating_point(network: Network, tables: Any) -> Network:
-    """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
+    """`tables` are those of a result. Each of its injections becomes a negative load."""
     buses = network.buses.assign(
         **{c: tables.buses[c].fillna(network.buses[c]) for c in ("vm_pu", "va_deg")}
     )
@@ -26,7 +26,13 @@ def at_operating_point(network: Network, tables: Any) -> Network:
         shunts=network.shunts.assign(b_mvar=tables.shunts["b_mvar"]),
         notes=(),
     )
-    return _serving(_retargeted(moved, tables.branches), tables.buses)
+    moved = _serving(_retargeted(moved, tables.branches), tables.buses)
+    if not len(injections := tables.injections):
+        return moved
+    drawn = injections.assign(p_mw=-injections["p_mw"], q_mvar=-injections["q_mvar"])
+    drawn.insert(0, "load", max(moved.loads.index, default=-1) + 1 + np.arange(len(drawn)))
+    loads = [*moved.loads.reset_index().to_dict("records"), *drawn.to_dict("records")]
+    return moved.replace(loads=loads)
 
 
 def _retargeted(network: Network, flows: pd.DataFrame) -> Network:

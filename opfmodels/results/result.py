@@ -31,6 +31,7 @@ class ResultData:
     iterations: int
     losses_mw: float
     max_violation_pu: float  # by the independent check
+    ac_mismatch_pu: float | None = None  # of a relaxation or an approximation
     gap: float | None = None  # of a heuristic's answer to its relaxation, as a share of that
     bound: float | None = None  # on the global optimum, if it was asked for
     bound_gap: float | None = None  # the most by which `objective` can miss that, as a share of it
@@ -44,6 +45,7 @@ class ResultData:
     generators: pd.DataFrame
     branches: pd.DataFrame
     shunts: pd.DataFrame
+    injections: pd.DataFrame  # of the user's own devices
     moves: pd.DataFrame  # controls that changed
     violations: pd.DataFrame  # limits that do not hold
     binding: pd.DataFrame  # limits that are reached, the worst bottleneck first
@@ -60,6 +62,7 @@ class ResultData:
     # These are not part of the result document.
     network: Network | None = None  # as studied: with the settings applied, before any move
     variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
+    duals: dict[str, Any] = field(default_factory=dict)  # each constraint's, at an optimum
 
     _list_limits: Callable[[], pd.DataFrame] | None = None
     _base: ResultData | None = None
@@ -68,9 +71,14 @@ class ResultData:
     def solved(self) -> bool:
         return self.status in ("optimal", "feasible", "converged")
 
+    @property
+    def is_exact(self) -> bool:
+        """Whether its formulation or method claims to solve the AC equations."""
+        return self.ac_mismatch_pu is None and self.formulation not in ("dc", "soc")
+
     @cached_property
     def limits(self) -> pd.DataFrame:
-        """Every limit, in the form of `binding`. A result loaded from JSON has only those."""
+        """Every limit, by kind and in file order. A result loaded from JSON has only `binding`."""
         return self._list_limits() if self._list_limits else self.binding
 
     def to_dict(self) -> dict[str, Any]:

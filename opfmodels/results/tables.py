@@ -9,6 +9,8 @@ import pandas as pd
 from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import branch_flows, carried
 
+INJECTION_COLUMNS = ["name", "bus", "p_mw", "q_mvar"]
+
 
 @dataclass(frozen=True)
 class Tables:
@@ -16,6 +18,7 @@ class Tables:
     generators: pd.DataFrame
     branches: pd.DataFrame
     shunts: pd.DataFrame
+    injections: pd.DataFrame
 
 
 def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tables:
@@ -42,7 +45,9 @@ def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tabl
         ["bus", "name", "in_service"],
         b_mvar=(base * state.shunt, network.shunts["b_mvar"]),
     )
-    return Tables(buses, generators, _branches(grid, state, flow_limit), shunts)
+    injected = [(name, bus, base * s.real, base * s.imag) for name, bus, s in state.injections]
+    injections = pd.DataFrame(injected, columns=INJECTION_COLUMNS)
+    return Tables(buses, generators, _branches(grid, state, flow_limit), shunts, injections)
 
 
 def _branches(grid: Grid, state: OperatingPoint, flow_limit: str) -> pd.DataFrame:

@@ -19,8 +19,8 @@ from parsers.topology import has_no_impedance
 
 Floats = NDArray[np.float64]
 
-# What the flows must obey. A relaxation's are taken as stated, and DC has only active power.
-Physics = Literal["ac", "relaxed", "dc"]
+# What the flows must obey. All but the first take them as stated, and DC has only active power.
+Physics = Literal["ac", "relaxed", "approximate", "dc"]
 _REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
@@ -77,7 +77,7 @@ class Verification:
         physics: Physics = "ac",
         scale: Scale | None = None,
     ) -> None:
-        """`tables` has the `buses`, `generators`, `branches` and `shunts` of a result."""
+        """`tables` are those of a result."""
         self._network, self._tables, self._flow_limit = network, tables, flow_limit
         self._scale = scale or Scale.of(network)
         with np.errstate(all="ignore"):
@@ -88,6 +88,8 @@ class Verification:
                 limits[:] = [each for each in limits if not each.kind.startswith(_REACTIVE)]
         elif physics == "relaxed":
             self._limits = [each for each in self._limits if not each.kind.startswith("angle")]
+        elif physics == "approximate":  # its shunts and loads need not follow the voltage either
+            self._balances = []
 
     @property
     def max_mismatch(self) -> float:
@@ -109,7 +111,7 @@ class Verification:
         ]
 
     def limits(self, within: float, multipliers: Mapping[str, Floats]) -> pd.DataFrame:
-        """Limits with no more slack than `within` natural units, the worst bottleneck first.
+        """Limits with no more slack than `within` natural units, by kind and then in file order.
 
         `multipliers` are by kind and in per unit, over the elements in service.
         """
@@ -117,10 +119,7 @@ class Verification:
             (e, e.has_room & np.isfinite(e.excess) & (np.abs(e.relative) <= within))
             for e in self._limits
         ]
-        table = self._listed(near, multipliers)
-        return table.sort_values("gain", ascending=False, kind="stable", ignore_index=True)[
-            PRICED_COLUMNS
-        ]
+        return self._listed(near, multipliers)[PRICED_COLUMNS]
 
     def _flows(self, *, exact: bool) -> None:
         data, reported, buses = self._network.branches, self._tables.branches, self._tables.buses
@@ -156,6 +155,9 @@ class Verification:
         shortfall = load + shunt * np.abs(self._voltage) ** 2
         output = _column(units, "p_mw") + 1j * _column(units, "q_mvar")
         np.subtract.at(shortfall, buses.index.get_indexer(units["bus"]), output)
+        if len(injections := self._tables.injections):
+            injected = _column(injections, "p_mw") + 1j * _column(injections, "q_mvar")
+            np.subtract.at(shortfall, buses.index.get_indexer(injections["bus"]), injected)
         for side, end, power in zip(("from", "to"), self._ends, self._powers, strict=True):
             np.add.at(shortfall, end, power)
             yield self._zero(
@@ -259,4 +261,4 @@ def _column(table: pd.DataFrame, name: str) -> Floats:
 
 
 def _worst(limits: list[_Limits]) -> float:
-    return float(max(each.excess.max(initial=0.0) for each in limits))
+    return float(max(each.excess.max(initial=0.0) for each in limits) if limits else 0)

@@ -10,7 +10,8 @@ from custom_ipm import Guess, PyomoNLP, Solution, Status
 from custom_ipm.algorithm.progress import BudgetSpentError
 from custom_ipm.solution import Iteration, Observer
 from custom_ipm.variants.elastic import Elastic
-from opfmodels.model.components import Model
+from opfmodels.model.components import ids_of
+from opfmodels.model.model import Model
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
@@ -27,7 +28,7 @@ def solve_once(
     model: Model, settings: Settings, seconds: Stopwatch, hooks: Hooks
 ) -> tuple[PyomoNLP, Solution]:
     with seconds.stage("export"):
-        nlp = PyomoNLP(model)
+        nlp = PyomoNLP(model.pyomo)
     with seconds.stage("solve"):
         solution = run_solver(model, nlp, settings, hooks)
         tidies = settings.preset == "robust" and not hasattr(hooks.method, "solve")
@@ -54,8 +55,11 @@ def run_solver(
 def first_guess(model: Model, nlp: PyomoNLP, settings: Settings) -> Guess:
     """The model's own values and, where power has a price, one on each active balance."""
     prices = np.zeros(len(nlp.c_lower) + 1)
-    if model.problem.prices_power or settings.preset == "textbook":
-        prices[nlp.positions(model.p_balance)] = model.problem.worth_of_power(model.grid)
+    rows, base = model.pyomo.component("p_balance"), model.base
+    if rows is not None and (model.problem.prices_power or settings.preset == "textbook"):
+        slopes = base.load_slopes.get("p_balance", np.ones(len(model.grid.buses)))
+        by_row = np.nan_to_num(1 / slopes)[model.grid.positions(ids_of(rows))]
+        prices[nlp.positions(rows)] = model.problem.worth_of_power(model.grid) * by_row
     return Guess(nlp.x0, prices[:-1])
 
 

@@ -3,7 +3,7 @@
 import pandas as pd
 import pyomo.core as pyo
 
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.results.result import ResultData
 from opfmodels.results.verification import COLUMNS, RANGED, joined, one_per_unit
 from parsers.errors import listing
@@ -14,9 +14,9 @@ ROUNDING = 1e-9  # as a share of the bound
 
 def name_fixed_outside_limits(result: ResultData, model: Model) -> None:
     """Fixing overrides a limit, so the status stands. But the limit is still listed as broken."""
-    kinds = {id(limit.component): limit.kind for limit in model.formulation.limits(model)}
+    kinds = {id(limit.component): limit.kind for limit in model.formulation.limits(model.pyomo)}
     network, named, rows = model.network, [], []
-    for variable in (v for v in model.component_data_objects(pyo.Var) if v.fixed):
+    for variable in (v for v in model.pyomo.component_data_objects(pyo.Var) if v.fixed):
         value, (low, high) = variable.value, variable.bounds
         for side, limit, sign in (("min", low, -1), ("max", high, 1)):
             if None in (value, limit) or sign * (value - limit) <= ROUNDING * abs(limit):

@@ -18,7 +18,8 @@ from custom_ipm.variants.scaling import Units
 from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.grid.controls import control_kinds
 from opfmodels.grid.taps import parallel_controls
-from opfmodels.model.components import Model, spread
+from opfmodels.model.components import spread
+from opfmodels.model.model import Model
 from opfmodels.results.moves import SMALLEST_MOVE
 
 Solve = Callable[[Elastic, Guess, dict[str, Any]], Solution]
@@ -102,8 +103,8 @@ def _controls(model: Model, nlp: PyomoNLP, units: Units) -> _Controls:
     grid, stored, parts = model.grid, model.grid.stored_state(), []
     leader_of = np.arange(len(nlp.x0))
     for kind in control_kinds(grid):
-        variable, elements = model.component(kind.variable), getattr(grid, kind.table)
-        if kind.name == "generator_p" or getattr(variable, "ctype", None) is not pyo.Var:
+        variable, elements = model.pyomo.component(kind.variable), getattr(grid, kind.table)
+        if kind.name == "generator_p" or kind.variable not in model.pyomo.component_map(pyo.Var):
             continue
         column = spread(elements, variable, nlp.positions(variable) - len(nlp.c_lower), -1).astype(
             int

@@ -1,14 +1,18 @@
 """A solution → the tables of a `Result`, through the independent check. The verdict comes later."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
+import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP, Solution, Status
 from custom_ipm.nlp import stacked_bounds
-from opfmodels.grid import Grid
-from opfmodels.model.components import Model
+from opfmodels.grid import Floats, Grid
+from opfmodels.model.components import holding
 from opfmodels.model.devices.interchange import broken_interchange
-from opfmodels.model.readback import Reading, holding, variables_of
+from opfmodels.model.model import Model
+from opfmodels.model.readback import Reading, variables_of
 from opfmodels.results.assembly import assemble
 from opfmodels.results.result import ResultData
 from opfmodels.results.stopwatch import Stopwatch
@@ -45,7 +49,11 @@ def read_out(
     """
     grid, is_optimal = grid or model.grid, solution.status is Status.OPTIMAL
     with holding(nlp.variables, solution.x), np.errstate(all="ignore"):
-        state, variables = model.formulation.state(model), variables_of(model)
+        state, variables = model.point(model.base), variables_of(model.pyomo)
+    reading, is_priced = (
+        Reading(model, nlp),
+        is_optimal and np.isfinite(solution.row_multipliers).all(),
+    )
     # A study counts a limit as broken from half the tolerance on, and each such one is named.
     tolerance = feasibility_tolerance(settings) / (2 if violating else 1)
     result = assemble(
@@ -53,10 +61,10 @@ def read_out(
         grid,
         state,
         tolerance=tolerance,
-        flow_limit=model.flow_limit,
+        flow_limit=model.settings.flow_limit,
         physics=model.formulation.physics,
         soft=tuple(settings.soft),
-        multipliers=Reading(nlp).multipliers(model, solution) if is_optimal else None,
+        multipliers=reading.multipliers(solution) if is_priced else None,
         history=[iteration.signed(nlp.sense) for iteration in solution.history],
         status="",
         objective=nlp.sense * solution.objective + 0.0,
@@ -68,37 +76,52 @@ def read_out(
         seconds=dict(seconds),
         notes=[*model.network.notes, *solution.notes],
         variables=variables,
+        duals=reading.duals(solution) if is_priced else {},
     )
     if settings.interchange:
         _check_interchange(result, settings, tolerance * grid.scale.power, grid.base_mva)
     unexplained = solution.status is Status.INFEASIBLE and result.violations.empty
-    if unexplained or model.editable:
-        known = set() if unexplained else model.built
-        own = _broken_constraints(model, nlp, solution, tolerance, known)
-        result.violations = joined(result.violations, own)
+    # The check fails no inexact formulation, so its point must at least meet its own rows.
+    unchecked = is_optimal and not (result.is_exact or violating or settings.soft)
+    if unexplained or unchecked or model.is_open:
+        own = _broken_constraints(
+            model, nlp, solution, tolerance, ours_too=unexplained or unchecked
+        )
+        if own:
+            result.violations = joined(result.violations, pd.DataFrame(own, columns=COLUMNS))
     return result
 
 
-def _broken_constraints(
-    model: Model, nlp: PyomoNLP, solution: Solution, tolerance: float, known: set[str]
-) -> pd.DataFrame:
-    """Rows and bounds by their Pyomo names, for those that the independent check cannot know."""
-    level, members = np.append(nlp.constraints(solution.x), solution.x), nlp.rows + nlp.variables
+def excess_of(model: Model, nlp: PyomoNLP, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """By row and variable: the nearest allowed level, the level, and their relative distance."""
+    level = np.append(nlp.constraints(x), x)
     limit, units = np.clip(level, *stacked_bounds(nlp)), natural_units(model, nlp)
-    excess = np.abs(level - limit) / np.maximum(units.stacked, np.abs(limit))
+    return limit, level, np.abs(level - limit) / np.maximum(units.stacked, np.abs(limit))
+
+
+def _broken_constraints(
+    model: Model, nlp: PyomoNLP, solution: Solution, tolerance: float, *, ours_too: bool
+) -> list[tuple[Any, ...]]:
+    """Rows and bounds by their Pyomo names, for those that the independent check cannot know."""
+    limit, level, excess = excess_of(model, nlp, solution.x)
+    for state in () if ours_too else model.states:
+        for component in state.block.component_objects(
+            (pyo.Constraint, pyo.Var), descend_into=False
+        ):
+            if component.local_name in state.built:
+                at = nlp.positions(component)
+                excess[at[at >= 0]] = 0
     broken = np.flatnonzero(~(excess <= tolerance))
     rows = [
-        ("constraint", members[at].name, limit[at], level[at], "")
+        ("constraint", nlp.member(at).name, limit[at], level[at], "")
         for at in broken[np.argsort(-excess[broken])].tolist()
-        if _outermost(members[at]).local_name not in known
     ]
-    return pd.DataFrame(rows, columns=COLUMNS)
-
-
-def _outermost(member: Model) -> Model:
-    while member.parent_block().parent_block() is not None:
-        member = member.parent_block()
-    return member.parent_component()
+    rows += [
+        ("constraint", variable.name, round(value), value, "")
+        for variable, value in zip(nlp.variables, solution.x.tolist(), strict=True)
+        if nlp.relaxed and not variable.is_continuous() and abs(value - round(value)) > tolerance
+    ]
+    return rows
 
 
 def _check_interchange(

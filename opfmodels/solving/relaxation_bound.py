@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import pyomo.core as pyo
 
 from opfmodels.model.builder import build_model
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.model.problems import Problem
 from opfmodels.results.result import ResultData
 from opfmodels.results.stopwatch import Stopwatch
@@ -43,6 +43,8 @@ class Bound:
 def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -> Bound:
     """`model` was built from `network`, and took what `spent` says."""
     settings, problem = model.settings, model.problem
+    if model.extend:
+        return Bound(obstacle="What `extend` adds may not be convex.")
     if obstacle := "Limits are soft." if settings.soft else _not_convex(network, problem):
         return Bound(obstacle=obstacle)
     changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}

@@ -18,6 +18,8 @@ _CUT_SHORT = {"iteration_limit": "max_iterations", "time_limit": "time_limit"}
 
 def remarks(result: ResultData, grid: Grid) -> Iterator[str]:
     if result.solved:
+        if result.ac_mismatch_pu is not None:
+            yield f"Its largest mismatch in the AC equations is {result.ac_mismatch_pu:.3g} pu."
         yield from _references_out_of_range(result, grid)
         yield from _worse_than_base(result, grid)
         yield from _load_follows_voltage(result, grid)
@@ -79,7 +81,7 @@ def _at_default_limits(result: ResultData) -> Iterator[str]:
 
 
 def _worse_than_base(result: ResultData, grid: Grid) -> Iterator[str]:
-    if result.problem != "losses" or result.formulation == "soc" or not base_of(result).solved:
+    if result.problem != "losses" or not result.is_exact or not base_of(result).solved:
         return
     base, broken = base_of(result), base_of(result).violations["kind"]
     broken = broken[~broken.str.startswith("generator_p")]  # held outputs stay as they are

@@ -16,7 +16,8 @@ from custom_ipm import PyomoNLP
 from opfmodels.grid import Flags, Floats, Grid, Integers, OperatingPoint
 from opfmodels.grid.controls import control_kinds
 from opfmodels.model.builder import build_model
-from opfmodels.model.components import Model, spread
+from opfmodels.model.components import spread
+from opfmodels.model.model import Model
 from opfmodels.model.problems import MaxTransfer, MinLosses
 from opfmodels.powerflow.controls.regulators import Regulators, Source
 from opfmodels.powerflow.driver import solve_flow
@@ -29,7 +30,7 @@ from parsers.naming import labels
 
 
 def sensitivities(result: ResultData, of: str | Sequence[str] = "losses") -> pd.DataFrame:
-    if result.formulation in ("dc", "soc") or not result.solved:
+    if not result.is_exact or not result.solved:
         raise InputError("Sensitivities are taken at a solved AC operating point.")
     if result.problem == "flow":
         return _of_flow(network_of(result), of)
@@ -59,7 +60,7 @@ def _of_flow(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
     tables, grid = [], model.grid
     for kind in control_kinds(grid):
         name, elements = kind.variable, getattr(grid, kind.table)
-        slopes = spread(elements, model.component(name), total[linear.columns[name]], 0.0)
+        slopes = spread(elements, model.pyomo.component(name), total[linear.columns[name]], 0.0)
         shown = kind.present
         if name == "vm":  # a plant's set-point, wherever it is held
             plants = regulators.kind == Source.PLANT
@@ -75,14 +76,14 @@ def _of_flow(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
 
 class _Linearised:
     def __init__(self, model: Model, state: OperatingPoint) -> None:
-        self._model, self._state, self._nlp = model, state, PyomoNLP(model)
+        self._model, self._state, self._nlp = model, state, PyomoNLP(model.pyomo)
         nlp, kinds = self._nlp, list(control_kinds(model.grid))
         x, names = nlp.x0.copy(), (*(kind.variable for kind in kinds), "va")
         self.columns = {name: self._positions(name) - len(nlp.c_lower) for name in names}
         for kind in kinds:  # the start is clipped to limits, the state is not
             column = self.columns[kind.variable]
             values = pd.Series(getattr(state, kind.attribute), kind.ids)
-            x[column[column >= 0]] = values[list(model.component(kind.variable))][column >= 0]
+            x[column[column >= 0]] = values[list(model.pyomo.component(kind.variable))][column >= 0]
         shape = len(nlp.c_lower), len(x)
         self._jacobian = coo_array((nlp.jacobian(x), nlp.jacobianstructure()), shape).tocsr()
         self._gradient = nlp.sense * nlp.gradient(x)
@@ -143,7 +144,7 @@ class _Linearised:
         )
 
     def _positions(self, name: str) -> Integers:
-        component = self._model.component(name)
+        component = self._model.pyomo.component(name)
         return np.empty(0, dtype=np.int64) if component is None else self._nlp.positions(component)
 
 

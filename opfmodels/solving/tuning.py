@@ -1,6 +1,6 @@
 """The solver options that suit a network with taps, shifters or banks."""
 
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.hooks import Hooks
 
@@ -11,7 +11,7 @@ FROM_THE_BASE_FLOW = {"bound_push": 0.01, "mu0": 0.01}  # more would throw a sol
 
 
 def has_adjustable_devices(model: Model) -> bool:
-    sets = model.tap_changers, model.phase_shifters, model.switched_shunts
+    sets = model.pyomo.tap_changers, model.pyomo.phase_shifters, model.pyomo.switched_shunts
     return model.formulation.physics == "ac" and any(map(len, sets))
 
 

@@ -3,12 +3,13 @@
 from collections.abc import Iterator
 
 import numpy as np
+from pyomo.core.expr import is_variable_type
 
 from custom_ipm import PyomoNLP
 from custom_ipm.nlp import stacked_bounds
 from custom_ipm.variants.scaling import Units
 from opfmodels.grid import Floats
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 
 # The components that are powers, or currents or susceptances, which have the same size, by the
 # table whose rows may each have a unit of their own.
@@ -17,7 +18,17 @@ _POWERS = {
     "branches": ("from_limit", "to_limit"),
     "generators": ("pg", "qg"),
     "shunts": ("bs", "q_shunt"),
-    None: ("switch_flow", "ir", "ii", "transfer", "curve_cost", "ohms_law", "cone", "interchange"),
+    None: (
+        "switch_flow",
+        "ir",
+        "ii",
+        "transfer",
+        "curve_cost",
+        "cone",
+        "interchange",
+        "real_ohms_law",
+        "imaginary_ohms_law",
+    ),
 }
 USUAL_OBJECTIVES = 0.1, 1e3  # a typical one within these needs no other unit
 
@@ -46,8 +57,11 @@ def price_of_power(model: Model) -> float:
 
 
 def _declared(model: Model) -> Iterator[tuple[object, Floats | float]]:
-    for block in (model, *getattr(model, "scenarios", {}).values()):
-        scale, network = block.grid.scale, block.grid.network
+    for state in model.states:
+        block, scale, network = state.block, state.grid.scale, state.grid.network
+        for _, _, *powers in state.injections:
+            injected = (power for power in powers if is_variable_type(power))
+            yield from ((power.parent_component(), scale.power) for power in injected)
         for table, names in _POWERS.items():
             for component in (c for c in map(block.component, names) if c is not None):
                 if table is None or (getattr(scale, table) == scale.power).all():

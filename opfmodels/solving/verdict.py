@@ -29,6 +29,7 @@ class Evidence:
     searched: bool = False  # a search chose its controls
     cut_short: bool = False  # the deadline passed with work left to do
     soft: tuple[str, ...] = ()  # the kinds of limit that the user lets give
+    given: bool = False  # nothing is known of how it came about
 
 
 def verdict(evidence: Evidence, result: ResultData) -> str:
@@ -43,10 +44,10 @@ def verdict(evidence: Evidence, result: ResultData) -> str:
         return "numerical_failure"
     if evidence.least_violation:
         return "infeasible" if broken and not broken & EQUATIONS else "numerical_failure"
-    if broken:
+    if broken and (result.is_exact or "constraint" in broken):
         return "numerical_failure"
     is_partly_secure = (result.contingencies["status"] == "insecure").any()
-    return "feasible" if evidence.searched or is_partly_secure else "optimal"
+    return "feasible" if evidence.searched or evidence.given or is_partly_secure else "optimal"
 
 
 def verdict_of_parts(statuses: Iterable[str]) -> str:
@@ -69,7 +70,16 @@ def _broken(evidence: Evidence, result: ResultData) -> set[str]:
 
 def _reasons(evidence: Evidence, result: ResultData) -> Iterator[str]:
     solver, status = evidence.solver, result.status
-    if solver is Status.INTERRUPTED:
+    if evidence.given:
+        yield (
+            "These are the values that the model holds. "
+            + (
+                "Whether they are optimal is not checked."
+                if result.solved
+                else "They fail the check."
+            )
+        )
+    elif solver is Status.INTERRUPTED:
         yield "The solve was interrupted."
     elif solver is Status.UNBOUNDED:
         yield "The solver found the objective unbounded. Look for a missing limit."

@@ -1,11 +1,9 @@
 """Solve a built model again, with no new export and from its last answer."""
 
-from typing import Any
-
 import numpy as np
 
 from custom_ipm import PyomoNLP, Solution, Status
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.cold_start import run_solver
@@ -14,32 +12,18 @@ from opfmodels.solving.hooks import Hooks
 _RETRIED = (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)
 
 
-class Memory:
-    """What a model keeps between solves. A copy of the model starts with none of it."""
-
-    def __init__(self) -> None:
-        self.nlp: PyomoNLP | None = None
-        self.solution: Solution | None = None
-        self.solver: Any = None
-
-    def __reduce__(self) -> tuple[Any, ...]:
-        return Memory, ()
-
-
 def solve_again(
     model: Model,
     settings: Settings,
     seconds: Stopwatch,
     hooks: Hooks,
 ) -> tuple[PyomoNLP, Solution]:
-    if not hasattr(model, "memory"):
-        model.memory = Memory()
-    memory: Memory = model.memory
+    memory = model.memory
     with seconds.stage("export"):
         first_x = memory.nlp.x0 if memory.nlp else np.empty(0)
         if memory.nlp is None or not memory.nlp.refresh():
             memory.nlp = memory.solution = None  # in case the export is refused
-            memory.nlp = PyomoNLP(model)
+            memory.nlp = PyomoNLP(model.pyomo)
     # Another solver is usually being compared, and new values of the variables are a new start.
     nlp, solver = memory.nlp, (hooks.method or settings.solver, settings.preset)
     is_warm = settings.warm_start and memory.solver == solver and np.array_equal(first_x, nlp.x0)

@@ -10,8 +10,8 @@ from opfmodels.grid import Flags, Floats, Grid
 from opfmodels.grid.controls import ControlKind, control_kinds
 from opfmodels.grid.steps import shunt_steps, tap_steps
 from opfmodels.grid.taps import TIED_SETTINGS, Tie, by_leader, common_range, parallel_controls
-from opfmodels.model.components import Model
 from opfmodels.model.devices.tied_taps import in_step
+from opfmodels.model.model import Model
 from opfmodels.settings.schema import Settings
 from parsers.naming import labels
 
@@ -70,8 +70,11 @@ Found = dict[tuple[str, int], Control]  # by kind and id
 def declare_controls(model: Model, grid: Grid, settings: Settings) -> list[Control]:
     """Also gives the model a variable for each set-point, and ties parallel transformers."""
     stored, found = grid.stored_state(), {}
-    model.set_point, model.together = pyo.Var(model.buses, dense=False), pyo.ConstraintList()
-    model.built |= {"set_point", "together"}
+    model.pyomo.set_point, model.pyomo.together = (
+        pyo.Var(model.pyomo.buses, dense=False),
+        pyo.ConstraintList(),
+    )
+    model.base.built |= {"set_point", "together"}
     for kind in control_kinds(grid):
         elements, before = getattr(grid, kind.table), getattr(stored, kind.attribute)
         for at in np.flatnonzero(settable(grid, kind)):
@@ -104,12 +107,12 @@ def settable(grid: Grid, kind: ControlKind) -> Flags:
 
 
 def _variable(model: Model, kind: ControlKind, id: int) -> Any:
-    quantity = model.component(kind.variable)[id]
+    quantity = model.pyomo.component(kind.variable)[id]
     if quantity.is_variable_type():
         return quantity
-    model.set_point[id].value = quantity()
-    model.together.add(model.set_point[id] == quantity)
-    return model.set_point[id]
+    model.pyomo.set_point[id].value = quantity()
+    model.pyomo.together.add(model.pyomo.set_point[id] == quantity)
+    return model.pyomo.set_point[id]
 
 
 def _steps(grid: Grid, kind: ControlKind, row: Any, settings: Settings) -> Floats | None:
@@ -120,7 +123,7 @@ def _steps(grid: Grid, kind: ControlKind, row: Any, settings: Settings) -> Float
 
 def _ties(model: Model, grid: Grid, settings: Settings, setting: str, found: Found) -> list[Tie]:
     """The model's own, which this takes over, and under `discrete` those between twin taps."""
-    ties, rows = [], model.component("tap_tie") or {}
+    ties, rows = [], model.pyomo.component("tap_tie") or {}
     for tie in parallel_controls(grid, setting):
         leader, follower = (setting, tie.leader), (setting, tie.follower)
         if leader in found and follower in found and follower in rows and rows[follower].active:
@@ -172,7 +175,12 @@ def _joined(
         high=high,
         steps=None if steps is None else steps[(steps > low - SAME) & (steps < high + SAME)],
         followers=tuple(
-            Follower(control.variable, control.before, tie, model.together.add(in_step(model, tie)))
+            Follower(
+                control.variable,
+                control.before,
+                tie,
+                model.pyomo.together.add(in_step(model.pyomo, tie)),
+            )
             for control, tie in zip(followers, ties, strict=True)
         ),
     )

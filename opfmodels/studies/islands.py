@@ -73,6 +73,9 @@ def _together(network: Network, parts: list[ResultData]) -> ResultData:
         ],
         network=network,
         variables={},
+        duals={},
+        ac_mismatch_pu=None if first.is_exact else max(p.ac_mismatch_pu or 0 for p in parts),
+        _base=None,
         _list_limits=partial(_all_limits, parts),
     )
     for name in ("buses", "generators", "branches", "shunts"):

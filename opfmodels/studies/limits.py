@@ -12,12 +12,14 @@ from custom_ipm.nlp import stacked_bounds
 from custom_ipm.variants.scaling import Units
 from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.grid.controls import control_kinds
-from opfmodels.model.components import Model
-from opfmodels.model.formulations.base import Limit
+from opfmodels.model.limits import IndirectLimit, PlainLimit, limits_of
+from opfmodels.model.model import Model
+from opfmodels.model.states import State
 from opfmodels.studies.controls import settable
 
 OPERATING = ("voltage", "flow", "angle", "interchange")  # chosen by people, not by a device
 VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
+LOWEST_VOLTAGE = 0.1  # pu
 
 
 @dataclass(frozen=True)
@@ -31,21 +33,24 @@ class Limits:
     required: Flags  # false after a contingency that may be set aside
     natural: Floats  # its natural unit, in per unit
     row_scale: Floats  # how much its row moves for one natural unit of violation
+    floor: Floats  # how low the variable of a voltage may ever go
 
     @classmethod
     def of(cls, model: Model, nlp: PyomoNLP, units: Units) -> "Limits":
         lower, upper = stacked_bounds(nlp)
         has_room = np.append((lower < upper) & (np.isfinite(lower) | np.isfinite(upper)), False)
         is_pinned, sizes, parts = np.append(lower == upper, False), units.stacked, []
-        for block in (model, *getattr(model, "scenarios", {}).values()):
-            name = np.array("" if block is model else block.title, dtype=object)
-            required = block is model or block.scenario.required
-            for limit, is_control in _candidates(model, block):
+        for state in model.states:
+            name = np.array(state.title, dtype=object)
+            for limit, is_control in _candidates(model, state):
                 at = nlp.positions(limit.component)
-                kept = has_room[at] | (is_pinned[at] & _unheld(block, limit))
-                facts = (np.full(len(at), f) for f in (limit.kind, name, is_control, required))
-                row_scale = sizes[at] * (2 if limit.squared else 1)
-                parts.append([column[kept] for column in (at, *facts, sizes[at], row_scale)])
+                kept = has_room[at] | (is_pinned[at] & _unheld(state, limit))
+                facts = (
+                    np.full(len(at), f) for f in (limit.kind, name, is_control, state.required)
+                )
+                row_scale = sizes[at] / limit.slope(upper[at])
+                columns = at, *facts, sizes[at], row_scale, _floor(limit, lower[at], row_scale)
+                parts.append([column[kept] for column in columns])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property
@@ -58,20 +63,30 @@ class Limits:
         return np.where(self.kind == "voltage", VOLTAGE_SEVERITY, 1.0) * ~self.is_control
 
 
-def _unheld(block: Model, limit: Limit) -> Any:
+def _unheld(state: State, limit: PlainLimit) -> Any:
     """A voltage that is pinned with no regulator to hold it is one equation too many."""
     if limit.kind != "voltage":
         return False
-    buses = block.grid.buses
+    buses = state.grid.buses
     return np.isin(list(limit.component), buses.id[~buses.regulated])
 
 
-def _candidates(model: Model, block: Model) -> Iterator[tuple[Limit, Any]]:
-    controls = {kind.name: settable(block.grid, kind) for kind in control_kinds(block.grid)}
-    for limit in model.formulation.limits(block):
+def _floor(limit: PlainLimit, lower: Floats, row_scale: Floats) -> Floats:
+    if not isinstance(limit, IndirectLimit):
+        return np.full(len(lower), LOWEST_VOLTAGE)
+    floor = lower
+    for drop in np.arange(0.1, 1, 0.1):
+        lowered = lower - drop * row_scale
+        floor = np.where(limit.quantity(lowered) >= LOWEST_VOLTAGE, lowered, floor)
+    return floor
+
+
+def _candidates(model: Model, state: State) -> Iterator[tuple[PlainLimit, Any]]:
+    controls = {kind.name: settable(state.grid, kind) for kind in control_kinds(state.grid)}
+    for limit in limits_of(state, model.formulation):
         if limit.kind in OPERATING:
             yield limit, False
         elif limit.kind in ("generator_p", "generator_q"):
             yield limit, controls[limit.kind]
-    if block is model and model.component("interchange") is not None:
-        yield Limit("interchange", model.interchange), False
+    if "interchange" in state.built and (rows := state.block.component("interchange")) is not None:
+        yield PlainLimit("interchange", rows), False

@@ -1,6 +1,7 @@
 """How the studies combine: secure the continuous optimum, search from it, and secure that too."""
 
 from custom_ipm import Status
+from opfmodels.model.scenarios import add_scenario, load_margin
 from opfmodels.results.result import ResultData
 from opfmodels.solving.cold_start import calls_for_diagnosis
 from opfmodels.solving.deadline import CUT_SHORT, OutOfTimeError
@@ -12,7 +13,6 @@ from opfmodels.studies.moves.ordering import ordered_moves
 from opfmodels.studies.moves.search import Search
 from opfmodels.studies.reporting import report, report_beyond_ranges, report_shedding
 from opfmodels.studies.security.rounds import Security
-from opfmodels.studies.security.scenarios import Scenario, add_scenario
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
@@ -41,8 +41,7 @@ class _Procedure:
         study = self._study
         if study.settings.margin:
             study.check_time(builds=1, exports=2)
-            margin = Scenario(load_scale=1 + study.settings.margin)
-            add_scenario(study.model, margin, study.network)
+            add_scenario(study.model, load_margin(study.settings.margin), study.network)
             study.export_again()
         answer = self._decide(failed)
         if can_be_advised(study, answer.relaxed):
@@ -52,7 +51,7 @@ class _Procedure:
             self._beyond_ranges = least if least.gave_way else None
             answer = self._decide(least) if least.acceptable else answer
         if study.settings.order_moves and answer.final.solved:
-            [final] = study.states(answer.final, study.model)
+            [final] = study.points(answer.final, study.model.base)
             answer.tables["steps"] = ordered_moves(study, final)
 
     def outcome(self, *, cut_short: bool) -> tuple[ResultData, Evidence]:

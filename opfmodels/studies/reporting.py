@@ -10,7 +10,7 @@ from custom_ipm import Solution, Status
 from opfmodels.grid.controls import control_kinds
 from opfmodels.grid.steps import USUAL_TAP_POSITIONS, module_counts, tap_steps
 from opfmodels.grid.taps import parallel_controls
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.results.result import ResultData
 from opfmodels.results.verification import joined
 from opfmodels.solving.readout import read_out

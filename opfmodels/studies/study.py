@@ -13,8 +13,9 @@ from custom_ipm.solution import Observer
 from custom_ipm.variants.elastic import Elastic, Penalty
 from custom_ipm.variants.linking import Linked
 from opfmodels.grid import Floats, Grid, OperatingPoint
-from opfmodels.model.components import Model
-from opfmodels.model.readback import holding
+from opfmodels.model.components import holding
+from opfmodels.model.model import Model
+from opfmodels.model.states import State
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.results.verification import RANGED, one_per_unit
 from opfmodels.settings.schema import Settings
@@ -154,12 +155,12 @@ class Study:
         return self.export.limits
 
     @property
-    def scenarios(self) -> dict[str, Model]:
-        return getattr(self.model, "scenarios", {})
+    def scenarios(self) -> dict[str, State]:
+        return self.model.scenarios
 
     @property
     def state_count(self) -> int:
-        return 1 + len(self.scenarios)
+        return len(self.model.states)
 
     @property
     def effort(self) -> float:
@@ -194,9 +195,9 @@ class Study:
         cap = self.settings.max_change.get(control.kind.name, math.inf) / control.kind.scale
         return control.before - cap, control.before + cap
 
-    def states(self, trial: Trial, *blocks: Model) -> list[OperatingPoint]:
+    def points(self, trial: Trial, *states: State) -> list[OperatingPoint]:
         with holding(trial.export.nlp.variables, trial.solution.x):
-            return [self.model.formulation.state(block) for block in blocks]
+            return [self.model.point(state) for state in states]
 
     def say(self, message: str) -> None:
         if self.hooks.progress:
@@ -204,9 +205,12 @@ class Study:
 
     def _take_up(self, nlp: PyomoNLP | None) -> None:
         with self.seconds.stage("export"):
-            self.export = Export(self.model, nlp or PyomoNLP(self.model))
+            self.export = Export(self.model, nlp or PyomoNLP(self.model.pyomo))
         self.lower, self.upper = stacked_bounds(self.nlp)
-        self._rows = {id(row): i for i, row in enumerate(self.nlp.rows) if self.controls}
+        self._rows = {}
+        if any(control.followers for control in self.controls):
+            ties = self.model.pyomo.together
+            self._rows = dict(zip(map(id, ties.values()), self.nlp.positions(ties), strict=True))
         self.controls = [c for c in self.controls if self.export.has(c.variable)]
         limits, self._soft_prices = self.limits, np.zeros(len(self.limits.position))
         for kind, weight in self.settings.soft.items():
@@ -235,9 +239,10 @@ class Study:
         most = np.where(is_voltage & is_row, self.voltage_reach, np.inf)[soft]
         penalty = Penalty(limits.position[soft], slack_scale, power_price, weight, squared, most)
         nlp = Elastic(self.nlp, self.lower, self.upper, penalty)
-        at = limits.position[soft & is_voltage & ~is_row]
-        nlp.x_lower[at - rows] = np.maximum(self.lower[at] - self.voltage_reach, 0.1)
-        nlp.x_upper[at - rows] = self.upper[at] + self.voltage_reach
+        bounded = soft & is_voltage & ~is_row
+        at, reach = limits.position[bounded], self.voltage_reach * limits.row_scale[bounded]
+        nlp.x_lower[at - rows] = np.maximum(self.lower[at] - reach, limits.floor[bounded])
+        nlp.x_upper[at - rows] = self.upper[at] + reach
         if (soft & limits.is_control).any():  # a unit may give less, but not become a load
             at = limits.position[soft & (limits.kind == "generator_p")]
             nlp.x_lower[at - rows] = np.minimum(self.lower[at], 0)
@@ -256,7 +261,7 @@ class Study:
     def _linked(self, nlp: Elastic) -> NLP:
         if len(self.scenarios) < MANY_SCENARIOS:
             return nlp
-        shared = (variable for block in self.scenarios.values() for variable in block.controls)
+        shared = (variable for state in self.model.states for variable in state.shared)
         columns = {*map(self.export.column, filter(self.export.has, shared))}
         return Linked(nlp, np.array(sorted(columns), int))
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from custom_ipm import PyomoNLP, Solution, Status
 from opfmodels.grid import Floats
-from opfmodels.model.components import Model
+from opfmodels.model.model import Model
 from opfmodels.solving.units import natural_units
 from opfmodels.studies.controls import Control
 from opfmodels.studies.limits import Limits

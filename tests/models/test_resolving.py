@@ -6,6 +6,7 @@ import pyomo.environ as pyo
 import pytest
 
 import opfmodels as opf
+from opfmodels.model.model import model_of
 from tests.support import IPOPT, close, five_buses
 
 CHANGES = {
@@ -41,11 +42,11 @@ def test_no_change_gives_a_stale_answer(name, solver):
 def test_numbers_need_no_export_and_start_warm():
     model = opf.build(five_buses(), "shedding", per_bus=True, load_scale=3)
     first = opf.solve(model)
-    exported = model.memory.nlp
+    exported = model_of(model).memory.nlp
     model.weight[40] = 500
     model.pd[50] *= 1.01
     second = opf.solve(model)
-    assert model.memory.nlp is exported
+    assert model_of(model).memory.nlp is exported
     net = five_buses().update("loads", "50", p_mw=35 * 1.01)
     weights = {40: 500, 50: 105}
     fresh = opf.solve(net, "shedding", per_bus=True, load_scale=3, weights=weights)

@@ -5,6 +5,7 @@ from pytest import approx
 
 import opfmodels as opf
 from custom_ipm import Status
+from opfmodels.model.model import model_of
 from opfmodels.solving.relaxation_bound import Bound
 from tests.studies.cases import constant_power
 from tests.studies.failing import Failing
@@ -63,5 +64,5 @@ def test_a_relaxation_that_gives_up_is_no_bound():
 def test_a_relaxation_that_contradicts_an_optimum_proves_nothing():
     model = opf.build(five_buses())
     result = opf.solve(model)
-    Bound(status="infeasible").add_to(result, model)
+    Bound(status="infeasible").add_to(result, model_of(model))
     assert not said(result, "no operating point exists")

@@ -10,6 +10,7 @@ import pytest
 
 import opfmodels as opf
 from custom_ipm import PyomoNLP
+from opfmodels.model.model import model_of
 from opfmodels.powerflow.driver import Outcome
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.moves.search import Search
@@ -27,9 +28,7 @@ class Clock:
         self._charge(PyomoNLP, "hessian", lambda *_: ITERATION)
         self._charge(Outcome, "__init__", lambda *_: FLOW)
         self._charge(opf.Problem, "constrain", lambda *_: BUILD)
-        self._charge(
-            PyomoNLP, "__init__", lambda _, m: EXPORT * (1 + len(vars(m).get("scenarios", ())))
-        )
+        self._charge(PyomoNLP, "__init__", lambda _, m: EXPORT * len(model_of(m).states))
 
     def timed(self, *words, **settings):
         began = self.now

@@ -4,6 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import opfmodels as opf
+from tests.support import said
 
 
 def two_lines():
@@ -70,7 +71,7 @@ def test_a_fixed_value_and_a_constraint_hold_in_the_base_case_alone():
     model.mine = pyo.Constraint(expr=model.pg[1] >= 0.1)
     result = opf.solve(model, n_1=True)
     assert (result.status, set(result.contingencies["status"])) == ("optimal", {"secure"})
-    assert "What you have added holds in the base case alone: mine." in result.notes
+    assert said(result, "What you have added holds in the base case alone: mine.")
 
 
 def test_the_least_violation_is_told_against_the_models_limit():

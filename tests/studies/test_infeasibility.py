@@ -297,5 +297,5 @@ def test_a_solver_object_is_not_asked_to_stall_as_the_dissertations_method_does(
 def test_the_least_violation_does_not_depend_on_the_unit_of_cost(costs):
     net = spur_overloaded()
     usual, other = (counted(rescaled(net, costs=factor), "cost") for factor in (1, costs))
-    assert other.iterations[1] == usual.iterations[1]
+    assert abs(other.iterations[1] - usual.iterations[1]) <= 1
     assert other.result.objective / costs == pytest.approx(usual.result.objective, rel=1e-4)

@@ -12,11 +12,12 @@ import custom_ipm
 import opfmodels as opf
 from custom_ipm.variants.linking import Linked
 from opfmodels.grid import Grid
+from opfmodels.model.model import model_of
+from opfmodels.model.scenarios import add_scenario
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.settings.schema import Settings
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
-from opfmodels.studies.security.scenarios import Scenario, add_scenario
 from tests.studies.replay import after, assert_secure, broken, with_moves
 from tests.studies.work import counted
 from tests.support import SOLVERS, close, five_buses, random_network
@@ -31,7 +32,7 @@ def test_screening_finds_the_optimum_of_the_whole_model(solver):
     result = opf.solve(meshed(), "cost", n_1=True, solver=solver)
     whole = opf.build(meshed(), "cost")
     for contingency in contingencies_of(whole.network, Settings(n_1=True)):
-        add_scenario(whole, Scenario(contingency))
+        add_scenario(model_of(whole), contingency.scenario({}))
     assert result.status == "optimal"
     assert close(result.objective, opf.solve(whole).objective, 1e-5)
     assert result.objective > 1.001 * opf.solve(meshed(), "cost").objective
@@ -426,7 +427,8 @@ def test_only_the_outage_that_breaks_most_is_set_aside():
 )
 def test_the_load_of_a_lost_bus_is_no_part_of_the_state_after_it(problem):
     model = opf.build(five_buses(), problem)
-    add_scenario(model, Scenario(Contingency("lost", (("lose_bus", 40),))))
-    block = model.scenarios["lost"]
+    block = add_scenario(
+        model_of(model), Contingency("lost", (("lose_bus", 40),)).scenario({})
+    ).block
     assert 40 in {*model.load_factor, *model.extra_load}
     assert 40 not in {*block.load_factor, *block.extra_load}

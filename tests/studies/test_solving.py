@@ -12,6 +12,7 @@ import custom_ipm
 import opfmodels as opf
 from custom_ipm import PyomoNLP, Status
 from custom_ipm.frontends.ipopt import FOR_POWER_NETWORKS
+from opfmodels.model.model import model_of
 from opfmodels.solving.units import natural_units
 from tests.studies.cases import constant_power, rescaled
 from tests.studies.failing import Failing
@@ -269,7 +270,7 @@ def test_a_row_without_a_bound_takes_its_unit_from_the_powers_in_it():
     model.plain = pyo.Constraint(expr=model.level >= model.vm[20] - model.vm[30])
     model.tiny = pyo.Constraint(expr=1e-7 * model.level >= 0)
     power = model.grid.scale.power
-    assert natural_units(model, PyomoNLP(model)).rows[-3:].tolist() == [power, 1, power]
+    assert natural_units(model_of(model), PyomoNLP(model)).rows[-3:].tolist() == [power, 1, power]
 
 
 def test_a_solve_that_needs_no_tidying_or_diagnosis_is_the_only_one():

@@ -19,6 +19,8 @@ from tests.support import IPOPT, close, command, five_buses, network, overloaded
 
 
 class Tables:
+    is_exact = True
+
     def __init__(self, broken=(), contingencies=()):
         self.violations = pd.DataFrame({"kind": broken})
         self.contingencies = pd.DataFrame({"status": contingencies})

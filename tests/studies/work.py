@@ -5,6 +5,7 @@ from unittest.mock import patch
 
 import custom_ipm
 import opfmodels as opf
+from opfmodels.model.model import model_of
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.solving.hooks import Hooks
 from opfmodels.studies.study import Study
@@ -22,8 +23,8 @@ class Work(NamedTuple):
 
 
 def study_of(net, problem="losses", **settings):
-    model = opf.build(net, problem, **settings)
-    model.editable = False
+    model = model_of(opf.build(net, problem, **settings))
+    model.is_held = False
     return Study(model, model.settings, Stopwatch(), Hooks())
 
 

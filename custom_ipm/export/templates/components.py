@@ -51,6 +51,10 @@ class Templated:
         self._make(keys)
         return [self._made[key][0] for key in keys.tolist()]
 
+    def made(self) -> list[Any]:
+        """The members that exist so far."""
+        return [member for member, _ in self._made.values()]
+
     @property
     def is_whole(self) -> bool:
         """No member was deleted, added or replaced."""

@@ -6,18 +6,18 @@ import pandas as pd
 import pyomo.core as pyo
 
 from opfmodels.grid.selection import in_areas
-from opfmodels.model.components import Expression, Model
+from opfmodels.model.states import Block, Expression
 from opfmodels.results.verification import COLUMNS
 from parsers import InputError
 
 Interchange = Mapping[int, tuple[float, float]]
 
 
-def limit_interchange(model: Model, limits: Interchange) -> None:
+def limit_interchange(model: Block, limits: Interchange) -> None:
     lines, base = model.grid.branches, model.grid.base_mva
 
     @model.Constraint(list(limits))
-    def interchange(m: Model, area: int) -> Expression:
+    def interchange(m: Block, area: int) -> Expression:
         inside = in_areas(m.grid, [area])
         start, end = inside[lines.start], inside[lines.end]
         exports = [m.p_from[k] for k in lines.id[start & ~end].tolist()]

@@ -5,12 +5,12 @@ from collections.abc import Iterable
 import pyomo.core as pyo
 
 from opfmodels.grid.taps import TIED_SETTINGS, Tie, parallel_controls
-from opfmodels.model.components import Expression, Model
+from opfmodels.model.states import Block, Expression
 
 
-def tie_taps(model: Model, settings: Iterable[str] = TIED_SETTINGS) -> None:
+def tie_taps(model: Block, settings: Iterable[str] = TIED_SETTINGS) -> None:
     """Only where the settings are variables: a relaxation stays one without the ties."""
-    free = [name for name in settings if getattr(model.component(name), "ctype", None) is pyo.Var]
+    free = [name for name in settings if name in model.component_map(pyo.Var)]
     ties = {
         (name, tie.follower): tie for name in free for tie in parallel_controls(model.grid, name)
     }
@@ -18,6 +18,6 @@ def tie_taps(model: Model, settings: Iterable[str] = TIED_SETTINGS) -> None:
         model.tap_tie = pyo.Constraint(list(ties), rule=lambda m, *key: in_step(m, ties[key]))
 
 
-def in_step(model: Model, tie: Tie) -> Expression:
+def in_step(model: Block, tie: Tie) -> Expression:
     setting = model.component(tie.setting)
     return setting[tie.follower] == tie.following(setting[tie.leader])

@@ -5,27 +5,28 @@ phase shift, they are w = |V|² and wr + j·wi = V′·conj(V_to). A formulation
 from its own variables, and inherits the rest. Everything is in per unit and radians.
 """
 
-import math
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from typing import Any, ClassVar, NamedTuple
 
 import pyomo.core as pyo
 
 from opfmodels.grid import Floats, OperatingPoint
-from opfmodels.model.components import (
-    Expression,
-    Model,
-    bounded,
-    parameter,
-    values,
-    values_over,
-)
+from opfmodels.model.components import parameter, values, values_over, variable
 from opfmodels.model.formulations.switches import join_buses, switch_flows
+from opfmodels.model.rules import (
+    Id,
+    Terms,
+    among,
+    by_bus,
+    by_element,
+    constraint,
+    expression,
+    one_at_a_time,
+    row,
+)
+from opfmodels.model.states import Block, Expression
 from opfmodels.results.verification import Physics
-
-Terms = dict[int, list[Expression]]
 
 
 class Limit(NamedTuple):
@@ -33,46 +34,58 @@ class Limit(NamedTuple):
 
     kind: str
     component: Any
-    squared: bool = False  # it limits quantity² / the rating that the model was built with
+    squared: bool = False  # it limits a multiple of the quantity's square
 
 
 class Formulation(ABC):
-    """Each method adds components to a model, reading `model.grid` and `model.start`."""
+    """Each method adds components to a model, reading `model.grid` and `model.start`.
+
+    `physics` is "exact" (or "ac"), "relaxed", "approximate", or "dc" if it has no reactive power.
+    """
 
     name: ClassVar[str] = "custom"
     physics: ClassVar[Physics] = "ac"
 
+    def __init_subclass__(cls) -> None:
+        if str(cls.physics) == "exact":
+            cls.physics = "ac"
+
+    def is_built_in(self, method: str) -> bool:
+        """Whether a user has left it as it is."""
+        function = getattr(getattr(self, method), "__func__", None)
+        return function is not None and function.__module__.startswith("opfmodels.")
+
     @abstractmethod
-    def voltages(self, model: Model) -> None:
+    def voltages(self, model: Block) -> None:
         """The voltage variables within their limits, the angle references, `vm` and `w`."""
 
     @abstractmethod
-    def voltage_products(self, model: Model) -> None:
+    def voltage_products(self, model: Block) -> None:
         """`wr` and `wi` of each branch."""
 
     @abstractmethod
-    def angle_difference(self, model: Model, k: int) -> Expression:
+    def angle_difference(self, model: Block, k: Id) -> Expression:
         """θ_from − θ_to across a branch."""
 
     @abstractmethod
-    def phasors(self, model: Model) -> tuple[Floats, Floats]:
+    def phasors(self, model: Block) -> tuple[Floats, Floats]:
         """The magnitude and angle of each bus voltage, from the variables' present values."""
 
-    def generation(self, model: Model) -> None:
+    def generation(self, model: Block) -> None:
         units, start = model.grid.generators, model.start
-        model.pg = bounded(model.generators, units, units.p_min, units.p_max, start.pg)
-        model.qg = bounded(model.generators, units, units.q_min, units.q_max, start.qg)
+        model.pg = variable(model.generators, units, start.pg, units.p_min, units.p_max)
+        model.qg = variable(model.generators, units, start.qg, units.q_min, units.q_max)
 
-    def controls(self, model: Model) -> None:
+    def controls(self, model: Block) -> None:
         lines, shunts, start = model.grid.branches, model.grid.shunts, model.start
-        model.tap = bounded(model.tap_changers, lines, lines.tap_min, lines.tap_max, start.tap)
-        model.shift = bounded(
-            model.phase_shifters, lines, lines.shift_min, lines.shift_max, start.shift
+        model.tap = variable(model.tap_changers, lines, start.tap, lines.tap_min, lines.tap_max)
+        model.shift = variable(
+            model.phase_shifters, lines, start.shift, lines.shift_min, lines.shift_max
         )
-        model.bs = bounded(model.switched_shunts, shunts, shunts.b_min, shunts.b_max, start.shunt)
+        model.bs = variable(model.switched_shunts, shunts, start.shunt, shunts.b_min, shunts.b_max)
 
     def demand(
-        self, model: Model, factors: Mapping[int, Expression], extra: Mapping[int, Expression]
+        self, model: Block, factors: Mapping[int, Expression], extra: Mapping[int, Expression]
     ) -> None:
         """ZIP loads, times any factor that the problem gives a bus, plus any extra active load."""
         buses = model.grid.buses
@@ -81,135 +94,145 @@ class Formulation(ABC):
         model.load_factor = pyo.Expression(list(factors), initialize=factors)
         model.extra_load = pyo.Expression(list(extra), initialize=extra)
 
-        def zip_load(
-            m: Model, i: int, load: Any, built: float, linear: float, square: float
-        ) -> Any:
+        def zip_load(i: Id, load: Expression, built: Any, linear: Any, square: Any) -> Expression:
             if linear or square:
-                varying = linear * (m.vm[i] - 1) + square * (m.w[i] - 1)
+                varying = linear * (model.vm[i] - 1) + square * (model.w[i] - 1)
                 load = load + (load / built if built else 1) * varying
-            return load * m.load_factor[i] if i in factors else load
+            return load * model.load_factor[i] if among(i, factors) else load
 
-        @model.Expression(model.buses)
-        def p_load(m: Model, i: int) -> Expression:
-            bus = buses[i]
-            load = zip_load(m, i, pd[i], bus.pd, bus.pd_i, bus.pd_z)
-            return load + m.extra_load[i] if i in extra else load
+        @expression(model, model.buses)
+        def p_load(i: Id) -> Expression:
+            bus = row(buses, i)
+            load = zip_load(i, pd[i], bus.pd, bus.pd_i, bus.pd_z)
+            return load + model.extra_load[i] if among(i, extra) else load
 
-        @model.Expression(model.buses)
-        def q_load(m: Model, i: int) -> Expression:
-            bus = buses[i]
-            return zip_load(m, i, qd[i], bus.qd, bus.qd_i, bus.qd_z)
+        @expression(model, model.buses)
+        def q_load(i: Id) -> Expression:
+            bus = row(buses, i)
+            return zip_load(i, qd[i], bus.qd, bus.qd_i, bus.qd_z)
 
-    def branch_flows(self, model: Model) -> None:
+    def branch_flows(self, model: Block) -> None:
         """The π model: the power that enters each branch at each end."""
-        branches, w_from = model.grid.branches.rows, self.inner_squares(model)
-        w, wr, wi = (dict(product.items()) for product in (model.w, model.wr, model.wi))
-        through = switch_flows(model)
+        branches, w_from = model.grid.branches, self.inner_squares(model)
+        w, wr, wi, switches = model.w, model.wr, model.wi, switch_flows(model)
 
-        @model.Expression(model.branches)
-        def p_from(m: Model, k: int) -> Expression:
-            line = branches[k]
-            if k in through:
-                return through[k][0]
-            return line.g * w_from[k] + -line.g * wr[k] + -line.b * wi[k]
+        @expression(model, model.branches)
+        def p_from(k: Id) -> Expression:
+            line = row(branches, k)
+            if among(k, switches):
+                return model.switch_flow[k, "p"]
+            return line.g * w_from[k] - line.g * wr[k] - line.b * wi[k]
 
-        @model.Expression(model.branches)
-        def q_from(m: Model, k: int) -> Expression:
-            line = branches[k]
-            if k in through:
-                return through[k][1] - line.charging * w_from[k]
-            return -(line.b + line.charging) * w_from[k] + line.b * wr[k] + -line.g * wi[k]
+        @expression(model, model.branches)
+        def q_from(k: Id) -> Expression:
+            line = row(branches, k)
+            if among(k, switches):
+                return model.switch_flow[k, "q"] - line.charging * w_from[k]
+            return -(line.b + line.charging) * w_from[k] + line.b * wr[k] - line.g * wi[k]
 
-        @model.Expression(model.branches)
-        def p_to(m: Model, k: int) -> Expression:
-            line = branches[k]
-            if k in through:
-                return -through[k][0]
-            return line.g * w[line.to_bus] + -line.g * wr[k] + line.b * wi[k]
+        @expression(model, model.branches)
+        def p_to(k: Id) -> Expression:
+            line = row(branches, k)
+            if among(k, switches):
+                return -model.switch_flow[k, "p"]
+            return line.g * w[line.to_bus] - line.g * wr[k] + line.b * wi[k]
 
-        @model.Expression(model.branches)
-        def q_to(m: Model, k: int) -> Expression:
-            line = branches[k]
-            if k in through:
-                return -through[k][1] - line.charging * w[line.to_bus]
+        @expression(model, model.branches)
+        def q_to(k: Id) -> Expression:
+            line = row(branches, k)
+            if among(k, switches):
+                return -model.switch_flow[k, "q"] - line.charging * w[line.to_bus]
             return -(line.b + line.charging) * w[line.to_bus] + line.b * wr[k] + line.g * wi[k]
 
-        join_buses(model, through, lambda k: (w_from[k] - w[branches[k].to_bus], wi[k]))
+        join_buses(model, switches, lambda k: (w_from[k] - w[branches[k].to_bus], wi[k]))
 
-    def power_balance(self, model: Model) -> None:
+    def power_balance(self, model: Block) -> None:
         """What leaves a bus equals what is generated there."""
+        shunts, units = model.grid.shunts, model.grid.generators
         p_out, q_out = self.outflows(model)
-        for k, shunt in model.grid.shunts.rows.items():
-            p_out[shunt.bus].append(shunt.g * model.w[shunt.bus])
-            q_out[shunt.bus].append(-self.shunt_output(model, k))
-        for k, unit in model.grid.generators.rows.items():
-            p_out[unit.bus].append(-model.pg[k])
-            q_out[unit.bus].append(-model.qg[k])
+        p_in = by_bus(
+            model,
+            (units, units.bus, lambda k: model.pg[k]),
+            (shunts, shunts.bus, lambda k: -row(shunts, k).g * model.w[row(shunts, k).bus]),
+        )
+        q_in = by_bus(
+            model,
+            (units, units.bus, lambda k: model.qg[k]),
+            (shunts, shunts.bus, lambda k: self.shunt_output(model, k)),
+        )
 
-        @model.Constraint(model.buses)
-        def p_balance(m: Model, i: int) -> Expression:
-            return sum(p_out[i], m.p_load[i]) == 0
+        @constraint(model, model.buses)
+        def p_balance(i: Id) -> Expression:
+            return sum(p_out[i], model.p_load[i]) - sum(p_in[i]) == 0
 
-        @model.Constraint(model.buses)
-        def q_balance(m: Model, i: int) -> Expression:
-            return sum(q_out[i], m.q_load[i]) == 0
+        @constraint(model, model.buses)
+        def q_balance(i: Id) -> Expression:
+            return sum(q_out[i], model.q_load[i]) - sum(q_in[i]) == 0
 
-    def flow_limits(self, model: Model) -> None:
+    def flow_limits(self, model: Block) -> None:
         """Each rating holds at both ends, for the quantity that `model.flow_limit` names."""
         branches, quantity = model.grid.branches, model.flow_limit
         rating = parameter(model, "rating", model.rated_branches, branches.by_id(branches.rating))
 
-        def within(m: Model, k: int, p: Expression, q: Expression, bus: int) -> Expression:
+        def within(k: Id, p: Expression, q: Expression, bus: Id) -> Expression:
             if quantity == "mw":
                 return -rating[k], p, rating[k]
-            square = (p**2 + q**2) / m.w[bus] if quantity == "current" else p**2 + q**2
+            square = (p**2 + q**2) / model.w[bus] if quantity == "current" else p**2 + q**2
             # Dividing both sides makes the residual about 2·Δ|S|, whatever the rating's size.
-            return square / branches[k].rating <= rating[k] ** 2 / branches[k].rating
+            built = row(branches, k).rating
+            return square / built <= rating[k] ** 2 / built
 
-        @model.Constraint(model.rated_branches)
-        def from_limit(m: Model, k: int) -> Expression:
-            return within(m, k, m.p_from[k], m.q_from[k], branches[k].from_bus)
+        @constraint(model, model.rated_branches)
+        def from_limit(k: Id) -> Expression:
+            return within(k, model.p_from[k], model.q_from[k], row(branches, k).from_bus)
 
-        @model.Constraint(model.rated_branches)
-        def to_limit(m: Model, k: int) -> Expression:
-            return within(m, k, m.p_to[k], m.q_to[k], branches[k].to_bus)
+        @constraint(model, model.rated_branches)
+        def to_limit(k: Id) -> Expression:
+            return within(k, model.p_to[k], model.q_to[k], row(branches, k).to_bus)
 
-    def angle_limits(self, model: Model) -> None:
-        branches = model.grid.branches.rows
+    def angle_limits(self, model: Block) -> None:
+        @constraint(model, model.angle_limited_branches)
+        def angle_limit(k: Id) -> Expression:
+            line = row(model.grid.branches, k)
+            return line.angle_min, self._across(model, k), line.angle_max
 
-        @model.Constraint(model.angle_limited_branches)
-        def angle_limit(m: Model, k: int) -> Expression:
-            return branches[k].angle_min, self.angle_difference(m, k), branches[k].angle_max
-
-    def taps(self, model: Model) -> dict[int, Expression]:
+    def taps(self, model: Block) -> Mapping[Id, Expression]:
         """Each branch's ratio: its variable if it has one, and otherwise its number."""
-        return model.grid.branches.by_id(model.grid.branches.tap) | dict(model.tap.items())
+        branches, free = model.grid.branches, model.tap
+        return by_element(
+            model, branches, lambda k: free[k] if among(k, free) else row(branches, k).tap
+        )
 
-    def shifts(self, model: Model) -> dict[int, Expression]:
-        return model.grid.branches.by_id(model.grid.branches.shift) | dict(model.shift.items())
+    def shifts(self, model: Block) -> Mapping[Id, Expression]:
+        branches, free = model.grid.branches, model.shift
+        return by_element(
+            model, branches, lambda k: free[k] if among(k, free) else row(branches, k).shift
+        )
 
-    def inner_squares(self, model: Model) -> dict[int, Expression]:
+    def inner_squares(self, model: Block) -> Mapping[Id, Expression]:
         """|V′|² of each branch."""
-        tap, w = self.taps(model), dict(model.w.items())
-        return {k: w[line.from_bus] / tap[k] ** 2 for k, line in model.grid.branches.rows.items()}
+        branches, tap = model.grid.branches, self.taps(model)
+        return by_element(
+            model, branches, lambda k: model.w[row(branches, k).from_bus] / tap[k] ** 2
+        )
 
-    def shunt_output(self, model: Model, k: int) -> Expression:
-        shunt = model.grid.shunts[k]
-        return (shunt.b if math.isnan(shunt.b_min) else model.bs[k]) * model.w[shunt.bus]
+    def shunt_output(self, model: Block, k: Id) -> Expression:
+        shunt = row(model.grid.shunts, k)
+        return (model.bs[k] if among(k, model.switched_shunts) else shunt.b) * model.w[shunt.bus]
 
-    def outflows(self, model: Model) -> tuple[Terms, Terms]:
+    def outflows(self, model: Block) -> tuple[Terms, Terms]:
         """By bus, the active and the reactive power that goes into the branches."""
         return at_ends(model, model.p_from, model.p_to), at_ends(model, model.q_from, model.q_to)
 
-    def limits(self, model: Model) -> Iterator[Limit]:
+    def limits(self, model: Block) -> Iterator[Limit]:
         """Where the limits are, for reading them back, pricing them and softening them."""
+        limits_squares = model.flow_limit != "mw" and model.component("q_from") is not None
         for kind, names in _LIMITS.items():
             for component in map(model.component, names):
                 if component is not None and component.ctype is not pyo.Expression:
-                    is_square = kind == "flow" and model.flow_limit != "mw" and self.physics != "dc"
-                    yield Limit(kind, component, is_square)
+                    yield Limit(kind, component, kind == "flow" and limits_squares)
 
-    def state(self, model: Model) -> OperatingPoint:
+    def state(self, model: Block) -> OperatingPoint:
         """The operating point that the variables' present values stand for."""
         buses, branches, shunts = model.grid.buses, model.grid.branches, model.grid.shunts
         vm, va = self.phasors(model)
@@ -223,6 +246,13 @@ class Formulation(ABC):
             shunt=values_over(shunts, model.bs, shunts.b),
             load_factor=values_over(buses, model.load_factor, 1.0),
             extra_load=values_over(buses, model.extra_load, 0.0),
+            flows=None if self.physics == "ac" else _stated_flows(model),
+        )
+
+    def _across(self, model: Block, k: Id) -> Expression:
+        """A user's `angle_difference` is written for one branch."""
+        return self.angle_difference(
+            model, k if self.is_built_in("angle_difference") else one_at_a_time(k)
         )
 
 
@@ -238,10 +268,22 @@ _LIMITS = {
 }
 
 
-def at_ends(model: Model, at_from: Any, at_to: Any) -> Terms:
+def at_ends(model: Block, at_from: Any, at_to: Any) -> Terms:
     """Gather a quantity of both ends of every branch by bus."""
-    terms: Terms = defaultdict(list)
-    for k, line in model.grid.branches.rows.items():
-        terms[line.from_bus].append(at_from[k])
-        terms[line.to_bus].append(at_to[k])
-    return terms
+    branches = model.grid.branches
+    return by_bus(
+        model,
+        (branches, branches.from_bus, at_from.__getitem__),
+        (branches, branches.to_bus, at_to.__getitem__),
+    )
+
+
+def _stated_flows(model: Block) -> tuple[Any, Any]:
+    """An inexact formulation's flows do not follow from its voltages."""
+    p_from, q_from, p_to, q_to = (
+        0.0
+        if (flow := model.component(name)) is None
+        else values_over(model.grid.branches, flow, 0.0)
+        for name in ("p_from", "q_from", "p_to", "q_to")
+    )
+    return p_from + 1j * q_from, p_to + 1j * q_to

@@ -1,48 +1,57 @@
 """Voltages as magnitudes and angles."""
 
+from collections.abc import Callable
+
 import pyomo.core as pyo
 
 from opfmodels.grid import Floats
-from opfmodels.model.components import Expression, Model, bounded, values
+from opfmodels.model.components import values, variable
 from opfmodels.model.formulations.base import Formulation
+from opfmodels.model.rules import (
+    Id,
+    expression,
+    row,
+)
+from opfmodels.model.states import Block, Expression
 
 
 class Polar(Formulation):
     name = "polar"
 
-    def voltages(self, model: Model) -> None:
+    def voltages(self, model: Block) -> None:
         buses = model.grid.buses
-        model.vm = bounded(model.buses, buses, buses.vm_min, buses.vm_max, model.start.vm)
+        model.vm = variable(model.buses, buses, model.start.vm, buses.vm_min, buses.vm_max)
         self.angles(model)
 
-        @model.Expression(model.buses)
-        def w(m: Model, i: int) -> Expression:
-            return m.vm[i] ** 2
+        @expression(model, model.buses)
+        def w(i: Id) -> Expression:
+            return model.vm[i] ** 2
 
-    def angles(self, model: Model) -> None:
+    def angles(self, model: Block) -> None:
         buses = model.grid.buses
-        model.va = pyo.Var(model.buses, initialize=buses.by_id(model.start.va))
-        for i in model.reference_buses:
-            model.va[i].fix(buses[i].va)
+        model.va = variable(model.buses, buses, model.start.va)
+        for i, angle in zip(model.reference_buses, buses.va[buses.reference].tolist(), strict=True):
+            model.va[i].fix(angle)
 
-    def voltage_products(self, model: Model) -> None:
-        tap, shift, vm = self.taps(model), self.shifts(model), dict(model.vm.items())
-        magnitude, angle = {}, {}
-        for k, line in model.grid.branches.rows.items():
-            magnitude[k] = vm[line.from_bus] / tap[k] * vm[line.to_bus]
-            angle[k] = model.va[line.from_bus] - model.va[line.to_bus] - shift[k]
+    def voltage_products(self, model: Block) -> None:
+        tap, shift = self.taps(model), self.shifts(model)
 
-        @model.Expression(model.branches)
-        def wr(m: Model, k: int) -> Expression:
-            return magnitude[k] * pyo.cos(angle[k])
+        def product(k: Id, part: Callable[[Expression], Expression]) -> Expression:
+            line = row(model.grid.branches, k)
+            magnitude = model.vm[line.from_bus] / tap[k] * model.vm[line.to_bus]
+            return magnitude * part(model.va[line.from_bus] - model.va[line.to_bus] - shift[k])
 
-        @model.Expression(model.branches)
-        def wi(m: Model, k: int) -> Expression:
-            return magnitude[k] * pyo.sin(angle[k])
+        @expression(model, model.branches)
+        def wr(k: Id) -> Expression:
+            return product(k, pyo.cos)
 
-    def angle_difference(self, model: Model, k: int) -> Expression:
-        line = model.grid.branches[k]
+        @expression(model, model.branches)
+        def wi(k: Id) -> Expression:
+            return product(k, pyo.sin)
+
+    def angle_difference(self, model: Block, k: Id) -> Expression:
+        line = row(model.grid.branches, k)
         return model.va[line.from_bus] - model.va[line.to_bus]
 
-    def phasors(self, model: Model) -> tuple[Floats, Floats]:
+    def phasors(self, model: Block) -> tuple[Floats, Floats]:
         return values(model.vm), values(model.va)

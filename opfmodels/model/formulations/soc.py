@@ -7,16 +7,23 @@ convex, so its optimum bounds the AC one. Parallel branches share their products
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pyomo.core as pyo
 
-from opfmodels.grid import Floats, OperatingPoint
-from opfmodels.model.components import Expression, Model, bounded, values
+from opfmodels.grid import Floats
+from opfmodels.model.components import values, variable
 from opfmodels.model.formulations.base import Formulation
 from opfmodels.model.formulations.rectangular import behind
+from opfmodels.model.rules import (
+    Id,
+    among,
+    by_element,
+    expression,
+    row,
+)
+from opfmodels.model.states import Block, Expression
 from opfmodels.powerflow.unloaded import unloaded_angles
 from parsers import InputError
 
@@ -25,16 +32,19 @@ class SecondOrderCone(Formulation):
     name = "soc"
     physics = "relaxed"
 
-    def voltages(self, model: Model) -> None:
+    def voltages(self, model: Block) -> None:
         buses = model.grid.buses
         lower, upper = np.maximum(buses.vm_min, 0) ** 2, buses.vm_max**2
-        model.w = bounded(model.buses, buses, lower, upper, model.start.vm**2)
-        model.vm = pyo.Expression(model.buses, rule=lambda m, i: pyo.sqrt(m.w[i]))
+        model.w = variable(model.buses, buses, model.start.vm**2, lower, upper)
 
-    def controls(self, model: Model) -> None:
+        @expression(model, model.buses)
+        def vm(i: Id) -> Expression:
+            return pyo.sqrt(model.w[i])
+
+    def controls(self, model: Block) -> None:
         """What a tap or a shunt does to w becomes a variable, between its two extremes."""
         branches, shunts = model.grid.branches, model.grid.shunts
-        model.w_inner = pyo.Var(model.tap_changers, initialize=1.0)
+        model.w_inner = pyo.Var(model.tap_changers, bounds=(0, None), initialize=1.0)
         model.q_shunt = pyo.Var(model.switched_shunts, initialize=0.0)
         model.control_range = pyo.ConstraintList()
         for k, inner in model.w_inner.items():
@@ -56,7 +66,7 @@ class SecondOrderCone(Formulation):
         model.shift = pyo.Expression([])  # a free shifter's products are free of any angle
 
     def demand(
-        self, model: Model, factors: Mapping[int, Expression], extra: Mapping[int, Expression]
+        self, model: Block, factors: Mapping[int, Expression], extra: Mapping[int, Expression]
     ) -> None:
         buses = model.grid.buses
         if np.any([buses.pd_i, buses.qd_i]) or (factors and np.any([buses.pd_z, buses.qd_z])):
@@ -66,7 +76,7 @@ class SecondOrderCone(Formulation):
             )
         super().demand(model, factors, extra)
 
-    def voltage_products(self, model: Model) -> None:
+    def voltage_products(self, model: Block) -> None:
         """`cr` + j·`ci` is V_from·conj(V_to), indexed by the first branch between two buses."""
         branches, pairs, inner = model.grid.branches.rows, _pairs(model), self.inner_squares(model)
         shared = {k: pair for k, pair in pairs.items() if pair.owner == k}
@@ -82,13 +92,13 @@ class SecondOrderCone(Formulation):
         model.wi = pyo.Expression(model.branches, rule=lambda _, k: products[k][1])
 
         @model.Constraint(list(shared))
-        def cone(m: Model, k: int) -> Expression:
+        def cone(m: Block, k: int) -> Expression:
             near = inner[k] if shared[k].adjustable else m.w[branches[k].from_bus]
-            # Scaled by |y|, so that its residual is a power. As a quotient, the row is convex.
+            # Scaled by |y|, so that its residual is a power. Conic solvers know a rotated cone.
             strength = math.hypot(branches[k].g, branches[k].b)
-            return strength * ((m.cr[k] ** 2 + m.ci[k] ** 2) / near - m.w[branches[k].to_bus]) <= 0
+            return strength * (m.cr[k] ** 2 + m.ci[k] ** 2 - near * m.w[branches[k].to_bus]) <= 0
 
-    def angle_limits(self, model: Model) -> None:
+    def angle_limits(self, model: Block) -> None:
         model.angle_cut = pyo.ConstraintList()
         for k, pair in _pairs(model).items():
             if pair.owner == k and pair.is_narrow:
@@ -97,29 +107,27 @@ class SecondOrderCone(Formulation):
                 for cut in pair.cuts(*variables):
                     model.angle_cut.add(cut)
 
-    def angle_difference(self, model: Model, k: int) -> Expression:
+    def angle_difference(self, model: Block, k: Id) -> Expression:
         raise InputError("The soc formulation has no angles.")
 
-    def inner_squares(self, model: Model) -> dict[int, Expression]:
-        fixed = {
-            k: model.w[line.from_bus] / line.tap**2 for k, line in model.grid.branches.rows.items()
-        }
-        return fixed | dict(model.w_inner.items())
+    def inner_squares(self, model: Block) -> Mapping[Id, Expression]:
+        def square(k: Id) -> Expression:
+            line = row(model.grid.branches, k)
+            return (
+                model.w_inner[k]
+                if among(k, model.w_inner)
+                else model.w[line.from_bus] / line.tap**2
+            )
 
-    def shunt_output(self, model: Model, k: int) -> Expression:
-        return model.q_shunt[k] if k in model.q_shunt else super().shunt_output(model, k)
+        return by_element(model, model.grid.branches, square)
 
-    def phasors(self, model: Model) -> tuple[Floats, Floats]:
+    def shunt_output(self, model: Block, k: Id) -> Expression:
+        return model.q_shunt[k] if among(k, model.q_shunt) else super().shunt_output(model, k)
+
+    def phasors(self, model: Block) -> tuple[Floats, Floats]:
         """The angles that fit the products best. Around a loop, those need not add up."""
         across = np.arctan2(values(model.wi), values(model.wr)) + model.grid.branches.shift
         return values(model.vm), unloaded_angles(model.grid, across)
-
-    def state(self, model: Model) -> OperatingPoint:
-        sent, received = (
-            values(p) + 1j * values(q)
-            for p, q in ((model.p_from, model.q_from), (model.p_to, model.q_to))
-        )
-        return replace(super().state(model), flows=(sent, received))
 
 
 class _Pair(NamedTuple):
@@ -167,7 +175,7 @@ def _within(boxes: dict[int, Any], start: float) -> Any:
     return pyo.Var(list(boxes), bounds=boxes, initialize=first)
 
 
-def _pairs(model: Model) -> dict[int, _Pair]:
+def _pairs(model: Block) -> dict[int, _Pair]:
     """For each branch. Parallel ones get the same."""
     grid, groups = model.grid, defaultdict(list)
     for k, line in grid.branches.rows.items():

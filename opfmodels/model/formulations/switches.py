@@ -5,12 +5,12 @@ from collections.abc import Callable, Mapping, Sequence
 import pyomo.core as pyo
 
 from opfmodels.grid.flows import branch_flows
-from opfmodels.model.components import Expression, Model
+from opfmodels.model.states import Block, Expression
 
 Flows = Mapping[int, Sequence[Expression]]  # by branch: active, and then any reactive power
 
 
-def switch_flows(model: Model, *, reactive: bool = True) -> Flows:
+def switch_flows(model: Block, *, reactive: bool = True) -> Flows:
     grid, parts = model.grid, "pq" if reactive else "p"
     if not grid.nodes.tree:
         return {}
@@ -25,7 +25,7 @@ def switch_flows(model: Model, *, reactive: bool = True) -> Flows:
 
 
 def join_buses(
-    model: Model, flows: Flows, differences: Callable[[int], Sequence[Expression]]
+    model: Block, flows: Flows, differences: Callable[[int], Sequence[Expression]]
 ) -> None:
     """`differences` gives what vanishes when the voltages at a switch's two ends are equal."""
     nodes, ids = model.grid.nodes, model.grid.branches.id

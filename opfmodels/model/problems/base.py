@@ -7,8 +7,9 @@ from typing import ClassVar
 import pyomo.core as pyo
 
 from opfmodels.grid import Grid
-from opfmodels.model.components import Expression, Model
 from opfmodels.model.formulations.base import Formulation
+from opfmodels.model.pickling import ByValue
+from opfmodels.model.states import Block, Expression
 
 
 class Problem(ABC):
@@ -21,11 +22,11 @@ class Problem(ABC):
     convex: ClassVar[bool] = False  # whether it stays convex in the `soc` formulation
     prices_power: ClassVar[bool] = False  # whether all generation counts, not only what is lost
 
-    def declare(self, model: Model, formulation: Formulation) -> None:
+    def declare(self, model: Block, formulation: Formulation) -> None:
         self.constrain(model, formulation)
         model.objective = pyo.Objective(expr=self.objective(model), sense=self.sense)
 
-    def constrain(self, model: Model, formulation: Formulation) -> None:
+    def constrain(self, model: Block, formulation: Formulation) -> None:
         formulation.voltages(model)
         formulation.controls(model)
         formulation.generation(model)
@@ -37,18 +38,18 @@ class Problem(ABC):
         formulation.angle_limits(model)
 
     @abstractmethod
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         """In the unit that is reported."""
 
     @property
     def unit(self) -> str:
         return ""
 
-    def load_factors(self, model: Model) -> Mapping[int, Expression]:
+    def load_factors(self, model: Block) -> Mapping[int, Expression]:
         """What multiplies the demand of each bus, where that is not 1."""
         return {}
 
-    def extra_loads(self, model: Model) -> Mapping[int, Expression]:
+    def extra_loads(self, model: Block) -> Mapping[int, Expression]:
         """Active power, in per unit, that is drawn at a bus on top of its demand."""
         return {}
 
@@ -75,8 +76,8 @@ class PricedByPower(Problem):
 class Minimise(Problem):
     """A problem from a function that gives a model's objective."""
 
-    def __init__(self, objective: Callable[[Model], Expression]) -> None:
-        self._objective = objective
+    def __init__(self, objective: Callable[[Block], Expression]) -> None:
+        self._objective = ByValue(objective)
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         return self._objective(model)

@@ -7,8 +7,8 @@ import numpy as np
 import pyomo.core as pyo
 
 from opfmodels.grid import Grid
-from opfmodels.model.components import Expression, Model
 from opfmodels.model.problems.base import PricedByPower
+from opfmodels.model.states import Block, Expression
 from parsers import InputError, Piecewise, Polynomial
 from parsers.errors import listing
 from parsers.naming import labels
@@ -22,7 +22,7 @@ class MinCost(PricedByPower):
     unit = "per hour"
     prices_power = convex = True
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         _check_curves(model.grid)
         base, curves = model.grid.base_mva, {}
         for k, unit in model.grid.generators.rows.items():
@@ -49,7 +49,7 @@ class MinCost(PricedByPower):
         return grid.base_mva
 
     def _epigraphs(
-        self, model: Model, curves: dict[tuple[int, str], tuple[Piecewise, Expression]]
+        self, model: Block, curves: dict[tuple[int, str], tuple[Piecewise, Expression]]
     ) -> Iterator[Expression]:
         """A convex curve is the least value that lies above all its segments."""
         if not curves:

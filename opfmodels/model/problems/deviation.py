@@ -7,8 +7,8 @@ import pyomo.core as pyo
 
 from opfmodels.grid import Grid
 from opfmodels.grid.controls import control_kinds
-from opfmodels.model.components import Expression, Model
 from opfmodels.model.problems.base import Problem
+from opfmodels.model.states import Block, Expression
 
 _USUAL_WEIGHTS = {"generator_voltage": 1.0, "tap": 1.0, "shift": 1.0, "shunt": 1.0}
 
@@ -24,7 +24,7 @@ class MinDeviation(Problem):
     redispatch = False
     needs_ac = True
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         weights, stored = _USUAL_WEIGHTS | dict(self.control_weights), model.grid.stored_state()
         return pyo.quicksum(
             weights[kind.name] * (model.component(kind.variable)[k] - before) ** 2

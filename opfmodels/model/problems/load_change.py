@@ -8,8 +8,9 @@ import pyomo.core as pyo
 
 from opfmodels.grid import Grid
 from opfmodels.grid.selection import among, in_areas
-from opfmodels.model.components import Expression, Model, parameter
+from opfmodels.model.components import parameter
 from opfmodels.model.problems.base import PricedByPower
+from opfmodels.model.states import Block, Expression
 from parsers import InputError
 
 
@@ -33,7 +34,7 @@ class _LoadChange(PricedByPower):
             else "fraction"
         )
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         if not self.per_bus:
             return model.tau
         weights = parameter(model, "weight", list(model.tau), self._weights(model.grid))
@@ -50,7 +51,7 @@ class _LoadChange(PricedByPower):
     def small_objective(self, grid: Grid) -> float:
         return super().small_objective(grid) if self.per_bus else 1.0
 
-    def _tau(self, model: Model, lower: float, upper: float) -> dict[int, Expression]:
+    def _tau(self, model: Block, lower: float, upper: float) -> dict[int, Expression]:
         """Declare τ, and return each load's own."""
         loads = list(self._megawatts(model.grid))
         if (self.weights or self.area_weights) and not self.per_bus:
@@ -85,7 +86,7 @@ class MinShedding(_LoadChange):
 
     name = "shedding"
 
-    def load_factors(self, model: Model) -> Mapping[int, Expression]:
+    def load_factors(self, model: Block) -> Mapping[int, Expression]:
         return {i: 1 - tau for i, tau in self._tau(model, 0, 1).items()}
 
 
@@ -95,6 +96,6 @@ class MaxLoadability(_LoadChange):
     name = "loadability"
     sense = pyo.maximize
 
-    def load_factors(self, model: Model) -> Mapping[int, Expression]:
+    def load_factors(self, model: Block) -> Mapping[int, Expression]:
         lowest = 0 if self.per_bus else -1
         return {i: 1 + tau for i, tau in self._tau(model, lowest, math.inf).items()}

@@ -3,12 +3,15 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-import pyomo.core as pyo
-
-from opfmodels.grid import Grid
+from opfmodels.grid import Grid, Integers
 from opfmodels.grid.selection import in_areas
-from opfmodels.model.components import Expression, Model
 from opfmodels.model.problems.base import PricedByPower
+from opfmodels.model.rules import (
+    Id,
+    row,
+    total,
+)
+from opfmodels.model.states import Block, Expression
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,9 +25,9 @@ class MinLosses(PricedByPower):
     redispatch = False
     needs_ac = convex = True
 
-    def objective(self, model: Model) -> Expression:
-        losses = (model.p_from[k] + model.p_to[k] for k in self._counted(model.grid))
-        return model.grid.base_mva * pyo.quicksum(losses)
+    def objective(self, model: Block) -> Expression:
+        losses = total(model, self._counted(model.grid), lambda k: model.p_from[k] + model.p_to[k])
+        return model.grid.base_mva * losses
 
     def worth_of_power(self, grid: Grid) -> float:
         return grid.base_mva
@@ -34,12 +37,12 @@ class MinLosses(PricedByPower):
             return grid.scale.power
         return float(grid.units("buses")[in_areas(grid, self.areas)].max())
 
-    def _counted(self, grid: Grid) -> list[int]:
+    def _counted(self, grid: Grid) -> Integers:
         branches = grid.branches
         if not self.areas:
-            return list(branches.rows)
+            return branches.id
         inside = in_areas(grid, self.areas)
-        return list(branches.id[inside[branches.start] & inside[branches.end]].tolist())
+        return branches.id[inside[branches.start] & inside[branches.end]]
 
 
 class MinReactiveLosses(MinLosses):
@@ -48,12 +51,13 @@ class MinReactiveLosses(MinLosses):
     name = "reactive-losses"
     unit = "Mvar"
 
-    def objective(self, model: Model) -> Expression:
-        lines, inner = model.grid.branches.rows, model.formulation.inner_squares(model)
-        losses = (
-            model.q_from[k]
-            + model.q_to[k]
-            + lines[k].charging * (inner[k] + model.w[lines[k].to_bus])
-            for k in self._counted(model.grid)
-        )
-        return model.grid.base_mva * pyo.quicksum(losses)
+    def objective(self, model: Block) -> Expression:
+        inner = model.formulation.inner_squares(model)
+
+        def loss(k: Id) -> Expression:
+            line = row(model.grid.branches, k)
+            return (
+                model.q_from[k] + model.q_to[k] + line.charging * (inner[k] + model.w[line.to_bus])
+            )
+
+        return model.grid.base_mva * total(model, self._counted(model.grid), loss)

@@ -7,8 +7,8 @@ import pyomo.core as pyo
 
 from opfmodels.grid import Grid
 from opfmodels.grid.selection import among, in_areas
-from opfmodels.model.components import Expression, Model
 from opfmodels.model.problems.base import PricedByPower
+from opfmodels.model.states import Block, Expression
 from parsers import InputError
 from parsers.naming import find_branch
 
@@ -42,14 +42,14 @@ class MaxTransfer(PricedByPower):
                 "(--interface)."
             )
 
-    def extra_loads(self, model: Model) -> Mapping[int, Expression]:
+    def extra_loads(self, model: Block) -> Mapping[int, Expression]:
         if self.from_bus is None or self.to_bus is None:
             return {}
         among(model.grid, [self.from_bus, self.to_bus])
         model.transfer = pyo.Var(initialize=0.0)
         return {self.from_bus: -model.transfer, self.to_bus: model.transfer}
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         if self.from_bus is not None:
             return model.grid.base_mva * model.transfer
         sent = (

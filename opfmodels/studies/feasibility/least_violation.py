@@ -90,7 +90,7 @@ def _optimum_near(study: Study, least: Trial, prices: Floats) -> Trial:
 def _has_a_power_flow(study: Study) -> bool:
     """One within the devices' ranges proves that a solver which found no balance has failed."""
     model, grid = study.model, study.grid
-    if model.editable or model.formulation.physics != "ac" or study.scenarios:
+    if model.is_open or model.formulation.physics != "ac" or study.scenarios:
         return False  # there is more to meet than a power flow knows of
     if type(model.problem) not in PROBLEMS.values() or study.settings.max_change:
         return False

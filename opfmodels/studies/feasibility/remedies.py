@@ -9,12 +9,12 @@ import pandas as pd
 
 from custom_ipm import Status
 from opfmodels.grid import Floats, Grid
-from opfmodels.model.builder import build_model
+from opfmodels.model.builder import build_model, restore_objective
 from opfmodels.model.preparation.changes import with_dispatch
 from opfmodels.model.problems import MinShedding, Problem
+from opfmodels.model.scenarios import add_scenario
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.feasibility.least_violation import least_violation
-from opfmodels.studies.security.scenarios import add_scenario
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
@@ -29,7 +29,7 @@ def can_be_advised(study: Study, relaxed: Trial) -> bool:
     """The model is built again with more freedom, and would lose any constraint of the user's."""
     kind = type(study.model.problem)
     is_plain = kind.constrain is Problem.constrain and kind.declare is Problem.declare
-    if study.model.editable or not is_plain:
+    if study.model.is_held or not is_plain:
         return False
     is_infeasible = relaxed.settled and not relaxed.feasible
     return is_infeasible and study.settings.infeasible != "stop" and study.grid.buses.pd.max() > 0
@@ -109,11 +109,11 @@ class Remedies:
         model, nlp = shedding.model, shedding.nlp
         lower, upper = shedding.lower, shedding.upper = [side.copy() for side in self._bounds]
         if remedy != "free taps":
-            taps = nlp.positions(model.tap)[np.isin(list(model.tap), list(fixed))]
+            taps = nlp.positions(model.pyomo.tap)[np.isin(list(model.pyomo.tap), list(fixed))]
             lower[taps] = upper[taps] = list(fixed.values())
         if remedy == "redispatch":
             units = Grid(with_dispatch(self._study.network, redispatch=True)).generators
-            at = nlp.positions(model.pg)
+            at = nlp.positions(model.pyomo.pg)
             lower[at], upper[at] = units.p_min, units.p_max
 
     def _solve(self) -> Trial:
@@ -130,7 +130,7 @@ class Remedies:
 
 def unserved(shedding: Study, trial: Trial) -> tuple[Floats, Floats]:
     """By bus, the MW that are wanted, and those that are shed, without the solver's noise."""
-    grid, [state] = shedding.grid, shedding.states(trial, shedding.model)
+    grid, [state] = shedding.grid, shedding.points(trial, shedding.model.base)
     wanted = grid.buses.demand(state.vm).real
     shed = wanted * (1 - state.load_factor)
     shed[shed <= NO_SHEDDING * grid.units("buses")] = 0
@@ -148,8 +148,11 @@ def _shedding_study(study: Study, *, free_taps: bool) -> Study:
     study.check_time(builds=study.state_count, exports=study.state_count)
     with study.seconds.stage("build"):
         problem = MinShedding(per_bus=True)
-        model = build_model(study.network, settings, problem, study.model.formulation)
-        for block in study.scenarios.values():
-            add_scenario(model, block.scenario)
+        model = build_model(
+            study.model.network, settings, problem, study.model.formulation, study.model.extend
+        )
+        restore_objective(model)
+        for scenario in filter(None, (state.scenario for state in study.model.states)):
+            add_scenario(model, scenario)
     hooks = replace(study.hooks, observer=None)
     return Study(model, settings, study.seconds, hooks, auxiliary=True)

@@ -1,10 +1,11 @@
 """Contingencies: how they are named, and the network that each one leaves."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from opfmodels.model.states import Scenario
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.naming import labels, select
@@ -36,6 +37,9 @@ class Contingency:
                 tables["branches"].loc[element, ranges] = float("nan")
                 tables["shunts"].loc[tables["shunts"]["branch"] == element, "in_service"] = True
         return energise(network.replace(**tables, notes=()))
+
+    def scenario(self, moves: Mapping[str, float]) -> Scenario:
+        return Scenario(self.name, self.applied_to, self.required, moves=moves)
 
     def lost_buses(self) -> set[int]:
         return {element for action, element in self.events if action == "lose_bus"}

@@ -42,7 +42,7 @@ def corrected(grid: Grid, asked: Settings, deadline: Deadline) -> OperatingPoint
     )
     study = _alone(grid.network, problem, asked, Hooks(deadline=deadline), freedom)
     trial = study.solve(settings=study.settings.brief(MOST_ITERATIONS))
-    return study.states(trial, study.model)[0] if trial.feasible else None
+    return study.points(trial, study.model.base)[0] if trial.feasible else None
 
 
 def _alone(

@@ -73,6 +73,8 @@ def _status(finding: Finding) -> str:
 
 
 def _worst(finding: Finding, network: Network) -> tuple[Any, ...]:
+    if finding.constraint:
+        return "constraint", finding.constraint, finding.severity
     if finding.worst:
         kind, table, element, excess = finding.worst
         return kind, labels(network, table, [element])[0], excess

@@ -11,12 +11,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from opfmodels.model.scenarios import add_scenario, remove_scenario
 from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.solving.executors import cluster_executor
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from opfmodels.studies.security.corrective import is_hopeless
+from opfmodels.studies.security.extension import held_to_extension
 from opfmodels.studies.security.findings import Findings
-from opfmodels.studies.security.scenarios import Scenario, add_scenario, remove_scenario
 from opfmodels.studies.security.screening import Finding, Screen
 from opfmodels.studies.security.warm_start import carried_over
 from opfmodels.studies.study import LEAST_PRICE, Study
@@ -64,7 +65,7 @@ class Security(ExitStack):
         study.check_time(builds=len(joining), exports=study.state_count + len(joining))
         with study.seconds.stage("build"):
             for finding in joining:
-                scenario = Scenario(finding.contingency, moves=study.settings.corrective)
+                scenario = finding.contingency.scenario(study.settings.corrective)
                 add_scenario(study.model, scenario, study.network)
                 self._modelled[scenario.title] = finding
         self._export(last)
@@ -82,7 +83,7 @@ class Security(ExitStack):
                 return trial
             blamed = self._to_blame(trial, optional)
             for name in blamed:
-                remove_scenario(study.model, name)
+                remove_scenario(study.model, study.scenarios[name])
                 del self._modelled[name]
             self._set_aside.update(blamed)
             study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
@@ -112,7 +113,10 @@ class Security(ExitStack):
 
     def _is_hopeless(self, finding: Finding) -> bool:
         """A solve of its network alone is far cheaper than a failed one of the whole model."""
+        model = self._study.model
         if finding.contingency.required or finding.severity < SEVERE:
+            return False
+        if model.extend or model.base.injections:  # which the network alone would lack
             return False
         with self._study.seconds.stage("solve"):
             return is_hopeless(self._study, finding.contingency)
@@ -140,17 +144,29 @@ class Security(ExitStack):
         screen = findings.screen = findings.screen or self._screen_at(trial)
         with study.seconds.stage("solve"), suppress(TimeoutError):
             for found in filter(None, self._in_batches(screen, listed)):
-                findings.found |= {finding.contingency: finding for finding in found}
+                for finding in found:
+                    findings.found[finding.contingency] = self._extended(trial, screen, finding)
                 done += len(found)
                 study.say(f"Screened {done} of {len(listed)} contingencies.")
         if done < len(listed):
             raise OutOfTimeError
 
+    def _extended(self, trial: Trial, screen: Screen, finding: Finding) -> Finding:
+        if self._study.model.extend is None or finding.contingency.name in self._modelled:
+            return finding
+        return held_to_extension(self._study, trial, screen, finding)
+
     def _screen_at(self, trial: Trial) -> Screen:
         study = self._study
-        names = list(self._modelled) if study.settings.corrective else []
-        base, *states = study.states(trial, study.model, *(study.scenarios[n] for n in names))
-        facts = study.model.redispatch, study.settings, dict(zip(names, states, strict=True))
+        names = list(self._modelled) if study.settings.corrective or study.model.extend else []
+        base, *states = study.points(trial, study.model.base, *(study.scenarios[n] for n in names))
+        # The screen's network has the base case's injections already, as loads.
+        undone = [each._replace(power=-each.power) for each in base.injections]
+        planned = {
+            n: point.with_injections(*undone) for n, point in zip(names, states, strict=True)
+        }
+        # Only the model can plan a correction that meets what an extension asks.
+        facts = study.model.redispatch, study.settings, planned, study.model.extend is None
         timing = study.deadline, study.seconds.expected(builds=1, exports=1)
         return Screen.at(study.network, study.grid, base, *facts, *timing)
 

@@ -36,6 +36,7 @@ class Finding:
     severity: float = 0.0  # the weighted sum of its violations; infinite if the flow diverges
     worst: tuple[str, str, int, float] | None = None  # kind, table, id, and per unit of excess
     lost_mw: float = 0.0  # of load
+    constraint: str = ""  # the worst that is broken, if the power flow itself meets every limit
     corrections: pd.DataFrame | None = field(default=None, compare=False)
 
 
@@ -49,6 +50,7 @@ class Screen:
     planned: Mapping[
         str, OperatingPoint
     ]  # the corrected state of each contingency that is in the model
+    corrects: bool  # it looks for corrective moves by itself
     deadline: Deadline
     model_seconds: float  # to build and export the network once
 
@@ -122,7 +124,7 @@ class Screen:
             self._judged(contingency, grid, outcome),
             contingency.name in self.planned,
         )
-        if finding.severity and self.settings.corrective and not is_corrected:
+        if finding.severity and self.settings.corrective and self.corrects and not is_corrected:
             self.deadline.check(needed=self.model_seconds)
             state = corrected(grid, self.settings, self.deadline)
             if is_corrected := state is not None:

@@ -1,81 +1,78 @@
 """Other states that the same settings must serve, each a block of the model."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
 from itertools import pairwise
 
 import numpy as np
 import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
-from opfmodels.grid import Grid
+from opfmodels.grid import Grid, OperatingPoint
 from opfmodels.grid.controls import control_kinds
 from opfmodels.grid.taps import TIED_SETTINGS
-from opfmodels.model.builder import declare_sets
-from opfmodels.model.components import Expression, Model
+from opfmodels.model.declaration import declaring
 from opfmodels.model.devices.tied_taps import tie_taps
+from opfmodels.model.injections import inject
+from opfmodels.model.model import Model
 from opfmodels.model.preparation.changes import with_dispatch
 from opfmodels.model.problems import Problem
+from opfmodels.model.readback import with_model_loads
 from opfmodels.model.starts import no_load
-from opfmodels.studies.security.contingencies import Contingency
+from opfmodels.model.states import Block, Expression, Scenario, State
 from parsers import Network
 
 COLLAPSED = 0.4  # pu; keeps the margin's state away from the solutions near 0
 
 
-@dataclass(frozen=True)
-class Scenario:
-    """A contingency, or else more load."""
-
-    contingency: Contingency | None = None
-    load_scale: float = 1.0
-    moves: Mapping[str, float] = field(default_factory=dict)  # allowed, by kind of control
-
-    @property
-    def title(self) -> str:
-        return self.contingency.name if self.contingency else "the load margin"
-
-    @property
-    def required(self) -> bool:
-        return self.contingency is None or self.contingency.required
-
-
 class _SameLoads(Problem):
     """The base case's loads, with whatever τ or transfer the problem gives them."""
 
-    def __init__(self, base: Model, scale: float) -> None:
+    def __init__(self, base: Block, scale: float) -> None:
         self._base, self._scale = base, scale
 
-    def objective(self, model: Model) -> Expression:
+    def objective(self, model: Block) -> Expression:
         return 0
 
-    def load_factors(self, model: Model) -> Mapping[int, Expression]:
+    def load_factors(self, model: Block) -> Mapping[int, Expression]:
         factors = dict.fromkeys(model.buses, 1) if self._scale != 1 else {}
         factors |= {i: f for i, f in self._base.load_factor.items() if i in model.buses}
         return {i: self._scale * factor for i, factor in factors.items()}
 
-    def extra_loads(self, model: Model) -> Mapping[int, Expression]:
+    def extra_loads(self, model: Block) -> Mapping[int, Expression]:
         return {i: load for i, load in self._base.extra_load.items() if i in model.buses}
 
 
-def add_scenario(model: Model, scenario: Scenario, network: Network | None = None) -> None:
-    network, contingency = network or model.network, scenario.contingency
-    changed = contingency.applied_to(network) if contingency else _near_collapse(network)
-    block = pyo.Block(concrete=True)
-    model.add_component(f"after {scenario.title}", block)
-    model.built.add(block.local_name)
-    model.scenarios = {**getattr(model, "scenarios", {}), scenario.title: block}
-    block.scenario, block.title = scenario, scenario.title
-    block.grid = Grid(with_dispatch(changed, redispatch=model.redispatch), model.grid.scale)
-    block.start, block.editable, block.flow_limit = no_load(block.grid), False, model.flow_limit
-    declare_sets(block, block.grid)
-    _SameLoads(model, scenario.load_scale).constrain(block, model.formulation)
-    _share_controls(model, block, scenario.moves)
-    tie_taps(block, [name for name in TIED_SETTINGS if scenario.moves.get(name)])
+def add_scenario(
+    model: Model,
+    scenario: Scenario,
+    network: Network | None = None,
+    start: OperatingPoint | None = None,
+) -> State:
+    """`network` has the loads that the base case has now."""
+    network = network or with_model_loads(model.network, model)
+    changed = with_dispatch(scenario.change(network), redispatch=model.redispatch)
+    block, grid = pyo.Block(concrete=True), Grid(changed, model.grid.scale)
+    model.pyomo.add_component(f"after {scenario.title}", block)
+    model.base.built.add(block.local_name)
+    with declaring(model, block, grid, start or no_load(grid), scenario) as state:
+        _SameLoads(model.pyomo, scenario.load_scale).declare(block, model.formulation)
+        _share_controls(model.pyomo, state, scenario.moves)
+        tie_taps(block, [name for name in TIED_SETTINGS if scenario.moves.get(name)])
+    for objective in block.component_data_objects(pyo.Objective):  # the base case's alone counts
+        objective.deactivate()
+    # What was injected straight into a built model gives here what it gives there.
+    for name, bus, p, q in model.base.injections[model.base.extended_injections :]:
+        inject(block, bus, p=p, q=q, name=name)
+    return state
 
 
-def remove_scenario(model: Model, title: str) -> None:
-    model.del_component(model.scenarios.pop(title))
+def remove_scenario(model: Model, state: State) -> None:
+    model.states.remove(state)
+    model.pyomo.del_component(state.block)
+
+
+def load_margin(margin: float) -> Scenario:
+    return Scenario("the load margin", _near_collapse, load_scale=1 + margin)
 
 
 def _near_collapse(network: Network) -> Network:
@@ -93,10 +90,10 @@ def _near_collapse(network: Network) -> Network:
     )
 
 
-def _share_controls(model: Model, block: Model, moves: Mapping[str, float]) -> None:
-    grid, units = block.grid, block.grid.generators
+def _share_controls(model: Block, state: State, moves: Mapping[str, float]) -> None:
+    block, grid, units = state.block, state.grid, state.grid.generators
     balancing = grid.balancing
-    block.shared, block.controls = pyo.ConstraintList(), []
+    block.shared = pyo.ConstraintList()
     for kind in control_kinds(grid):
         own, base = block.component(kind.variable), model.component(kind.variable)
         allowed = moves.get(kind.name, 0) / kind.scale
@@ -108,7 +105,7 @@ def _share_controls(model: Model, block: Model, moves: Mapping[str, float]) -> N
             block.shared.add(
                 (-allowed, own[k] - base[k], allowed) if allowed else own[k] == base[k]
             )
-            block.controls += identify_variables(base[k])
+            state.shared += identify_variables(base[k])
             if is_variable and not allowed and kind.name != "generator_voltage":
                 own[k].bounds = None, None  # the base case has the same ones
     # As in the power flow, the units of a reference bus take up the difference in equal parts.

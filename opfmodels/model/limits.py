@@ -1,0 +1,164 @@
+"""Where a state's limits are, and how their bounds stand to the quantities that they limit.
+
+A formulation names them. What a user's does not say is found out here, or else asked for.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from pyomo.core.expr import identify_variables
+
+from custom_ipm.export.templates.components import TemplateConstraint
+from custom_ipm.export.templates.language import places
+from opfmodels.grid import Floats
+from opfmodels.model.components import holding, ids_of, spread, values, values_of
+from opfmodels.model.formulations import Formulation
+from opfmodels.model.states import State
+
+STEP = 1e-6  # for a slope by differences
+
+
+@dataclass(frozen=True)
+class PlainLimit:
+    """The bounds of its component are in the quantity's own unit."""
+
+    kind: str
+    component: Any
+
+    def quantity(self, bounds: Floats) -> Floats:
+        return bounds
+
+    def slope(self, bounds: Floats) -> Floats:
+        """Of the quantity by the bound."""
+        return np.ones(len(bounds))
+
+
+@dataclass(frozen=True)
+class SquaredLimit(PlainLimit):
+    """It bounds quantity² / divisor."""
+
+    divisor: Floats
+    least: float  # stands for a bound of 0, which has no slope
+
+    def quantity(self, bounds: Floats) -> Floats:
+        return np.sqrt(np.maximum(bounds, self.least) * self.divisor)
+
+    def slope(self, bounds: Floats) -> Floats:
+        return np.where(np.isinf(bounds), 0.5, self.divisor / (2 * self.quantity(bounds)))
+
+
+@dataclass(frozen=True)
+class IndirectLimit(PlainLimit):
+    """It bounds a variable, such as |V|² or log |V|, with which an expression rises."""
+
+    expression: Any
+
+    def quantity(self, bounds: Floats) -> Floats:
+        members, finite = list(self.component.values()), np.isfinite(bounds)
+        with holding(members, np.where(finite, bounds, values_of(members))):
+            return np.where(finite, _values_or_nan(self.expression), bounds)
+
+    def slope(self, bounds: Floats) -> Floats:
+        bounds = np.where(np.isfinite(bounds), bounds, values(self.component))
+        return (self.quantity(bounds + STEP) - self.quantity(bounds)) / STEP
+
+
+def limits_of(state: State, formulation: Formulation) -> Iterator[PlainLimit]:
+    branches = state.grid.branches
+    for kind, component, is_squared in formulation.limits(state.block):
+        if kind == "flow" and not _is_by_branch(state, component):
+            continue
+        if not is_squared:
+            yield PlainLimit(kind, component)
+            continue
+        rating = branches.rating[places(ids_of(component), branches.id)]
+        if (divisor := _divisor(state, component, rating)) is not None:
+            yield SquaredLimit(kind, component, divisor, 1e-18 * state.grid.scale.power)
+    if state.voltage_variable is not None:
+        yield IndirectLimit("voltage", state.voltage_variable, state.block.vm)
+
+
+def survey(state: State, formulation: Formulation) -> Iterator[str]:
+    """Once a state is declared. Yields notes on what its formulation would have to declare."""
+    block, own = state.block, f"The {formulation.name} formulation"
+    kinds = {limit.kind for limit in limits_of(state, formulation)}
+    lacks = "cannot be priced, or relaxed to find the least violation."
+    if "voltage" not in kinds and (deciding := _deciding_variables(block.vm)):
+        state.voltage_variable = _sole_rising_variable(block.vm, deciding)
+        if state.voltage_variable is None:
+            yield (
+                f"{own} has voltage limits that {lacks} State them as a constraint "
+                "`voltage_limit` on `vm`, indexed by bus."
+            )
+    if "flow" not in kinds and len(block.rated_branches):
+        yield (
+            f"{own} has ratings that {lacks} State them as constraints `from_limit` and "
+            "`to_limit`, indexed by branch, of the form p² + q² ≤ rating²."
+        )
+    if "angle" not in kinds and len(block.angle_limited_branches) and formulation.physics == "ac":
+        yield f"{own} has angle limits that {lacks} State them as `angle_limit`, indexed by branch."
+    if not formulation.is_built_in("power_balance"):
+        for part in "pq" if formulation.physics != "dc" else "p":
+            slopes = state.load_slopes[f"{part}_balance"] = _load_slopes(state, part)
+            if np.isnan(slopes).any():
+                yield (
+                    f"{own} gives no `marginal_{part}`. For that, state each bus's balance in a "
+                    f"constraint `{part}_balance` that uses `{part}_load`."
+                )
+
+
+def _is_by_branch(state: State, component: Any) -> bool:
+    if isinstance(component, TemplateConstraint):
+        return True
+    return component.is_indexed() and set(component) <= set(state.block.rated_branches)
+
+
+def _divisor(state: State, component: Any, rating: Floats) -> Floats | None:
+    """However a user has scaled a row, the bound that it first had stands for the rating."""
+    if isinstance(component, TemplateConstraint):
+        return rating
+    known, divisor = state.divisors.get(component.local_name, (None, rating))
+    if known is not component or len(divisor) != len(rating):
+        bounds = np.array([row.ub or np.nan for row in component.values()])
+        divisor = rating**2 / bounds
+        state.divisors[component.local_name] = component, divisor
+    return divisor if (divisor > 0).all() else None
+
+
+def _deciding_variables(vm: Any) -> dict[int, list[Any]]:
+    found = {bus: list(identify_variables(vm[bus])) for bus in vm}
+    return found if any(found.values()) else {}
+
+
+def _sole_rising_variable(vm: Any, deciding: dict[int, list[Any]]) -> Any:
+    family = next(filter(None, deciding.values()))[0].parent_component()
+    if list(family) != list(vm) or any(
+        len(own) != 1 or own[0] is not family[bus] for bus, own in deciding.items()
+    ):
+        return None
+    is_bounded = any(member.has_lb() or member.has_ub() for member in family.values())
+    rises = (IndirectLimit("voltage", family, vm).slope(values(family)) > 0).all()
+    return family if is_bounded and rises else None
+
+
+def _load_slopes(state: State, part: str) -> Floats:
+    """Of each balance by its load, which is -1 where a user has put generation on the left."""
+    rows, loads = (state.block.component(f"{part}_{name}") for name in ("balance", "load"))
+    if rows is None or loads is None or not set(rows) <= set(loads):
+        return np.full(len(state.grid.buses), np.nan)
+    before, given = values(rows), [(load, load.arg(0)) for load in loads.values()]
+    for load, expression in given:
+        load.set_value(expression + 1)
+    slopes = values(rows) - before
+    for load, expression in given:
+        load.set_value(expression)
+    return spread(state.grid.buses, rows, np.where(slopes == 0, np.nan, slopes), np.nan)
+
+
+def _values_or_nan(component: Any) -> Floats:
+    try:
+        return values(component)
+    except (ArithmeticError, TypeError, ValueError):  # outside a function's domain
+        return np.full(len(component), np.nan)

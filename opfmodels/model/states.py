@@ -1,0 +1,73 @@
+"""A state is one operating point in a model: the base case, or one after a change."""
+
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from opfmodels.grid import Floats, Grid
+from parsers import InputError, Network
+
+Block = Any  # a ConcreteModel, or one of its Blocks; Pyomo has no type information
+Expression = Any
+
+
+@dataclass(frozen=True)
+class Scenario:
+    """How a state differs from the base case."""
+
+    title: str
+    change: Callable[[Network], Network]
+    required: bool = True  # otherwise a study may set it aside
+    load_scale: float = 1.0
+    moves: Mapping[str, float] = field(default_factory=dict)  # allowed, by kind of control
+
+
+class Injection(NamedTuple):
+    name: str
+    bus: int
+    p: Expression
+    q: Expression
+
+
+@dataclass(eq=False)
+class State:
+    block: Block
+    grid: Grid
+    scenario: Scenario | None  # the base case has none
+    mutable: bool  # its loads and ratings are parameters
+    templates: bool  # its rules are kept as templates
+    built: set[str] = field(default_factory=set)  # the names of our own components
+    extended: set[str] = field(default_factory=set)  # and of those that `extend` added
+    injections: list[Injection] = field(default_factory=list)
+    extended_injections: int = 0  # the first so many are from `extend`
+    shared: list[Any] = field(default_factory=list)  # the base case's variables that it follows
+
+    # What had to be found out about a user's formulation: see `limits`.
+    voltage_variable: Any = None
+    divisors: dict[str, tuple[Any, Floats]] = field(default_factory=dict)
+    load_slopes: dict[str, Floats] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.block._state = self
+
+    @property
+    def title(self) -> str:
+        return self.scenario.title if self.scenario else ""
+
+    @property
+    def required(self) -> bool:
+        return self.scenario is None or self.scenario.required
+
+    def owns(self, member: Any) -> bool:
+        """Whether a variable or a row is one of our own in this state, and not its user's."""
+        component = member.parent_component()
+        return component.parent_block() is self.block and component.local_name in self.built
+
+
+def state_of(block: Block) -> State:
+    try:
+        state: State = block._state
+    except AttributeError:
+        reason = "Give a model from `build`, or the state that `extend` was called with"
+        raise InputError(f"{reason}, not a {type(block).__name__}.") from None
+    return state

@@ -1,0 +1,42 @@
+"""What a user's extension asks of a state, which no power flow knows."""
+
+from dataclasses import replace
+
+import numpy as np
+import pyomo.core as pyo
+
+from custom_ipm import PyomoNLP
+from opfmodels.model.components import holding
+from opfmodels.model.scenarios import add_scenario, remove_scenario
+from opfmodels.model.states import Block, State
+from opfmodels.solving.readout import excess_of
+from opfmodels.studies.security.screening import Finding, Screen
+from opfmodels.studies.study import Study
+from opfmodels.studies.trial import Trial
+
+
+def held_to_extension(study: Study, trial: Trial, screen: Screen, finding: Finding) -> Finding:
+    """Check the state's own model at its power flow, with the user's devices left as they are."""
+    if finding.severity or (finding.islands and not finding.contingency.required):
+        return finding
+    study.check_time(builds=1, exports=1)
+    model, start = study.model, screen.after(finding.contingency)[1].state
+    state = add_scenario(model, finding.contingency.scenario({}), study.network, start)
+    try:
+        with holding(trial.export.nlp.variables, trial.solution.x):
+            _follow_base_case(state, model.pyomo)
+            nlp = PyomoNLP(state.block, feasibility=True)
+        excess = np.nan_to_num(excess_of(model, nlp, nlp.x0)[2], nan=np.inf)
+        if excess.max() <= 2 * study.tolerance:
+            return finding
+        name = nlp.member(int(excess.argmax())).getname(True, relative_to=state.block)
+        return replace(finding, severity=float(excess.max()), constraint=name)
+    finally:
+        remove_scenario(model, state)
+
+
+def _follow_base_case(state: State, base: Block) -> None:
+    for variable in state.block.component_data_objects(pyo.Var):
+        if not state.owns(variable) and not variable.fixed:
+            twin = base.find_component(pyo.ComponentUID(variable, context=state.block))
+            variable.set_value(variable.value if twin is None else twin.value, skip_validation=True)
