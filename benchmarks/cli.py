@@ -173,6 +173,15 @@ def day(case: str, problem: str, levels: int) -> None:
     _show(day(case, levels, problem=problem))
 
 
+@commands.command("in-process")
+@click.argument("cases", nargs=-1, required=True)
+def in_process(cases: tuple[str, ...]) -> None:
+    """Time the cost problem from file to answer, without imports, against the CasADi peer."""
+    from benchmarks.in_process import in_process
+
+    _show(in_process(cases))
+
+
 def _solvers() -> list[str]:
     return ["mcc", "pd", "pc", "mpc", *["ipopt"] * bool(find_spec("cyipopt"))]
 

@@ -13,7 +13,7 @@ from benchmarks.peers import PEERS, command_line
 from benchmarks.runs import Run
 from benchmarks.suites import network_of
 from custom_ipm import PyomoNLP
-from custom_ipm.collector import collector_paused
+from custom_ipm.memory import collector_paused
 from opfmodels import build
 from opfmodels.model.model import model_of
 from opfmodels.results.stopwatch import Stopwatch

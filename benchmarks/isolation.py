@@ -16,7 +16,7 @@ import cloudpickle
 from benchmarks.runs import Task
 from parsers import InputError
 
-_ONE_THREAD = dict.fromkeys(
+ONE_THREAD = dict.fromkeys(
     ["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "RAYON_NUM_THREADS"], "1"
 )
 _own = threading.local()
@@ -47,7 +47,7 @@ class _Worker:
             stderr=subprocess.DEVNULL,
             text=True,
             env=os.environ
-            | _ONE_THREAD
+            | ONE_THREAD
             | {"PYTHONPATH": os.pathsep.join(map(os.path.abspath, sys.path))},
             start_new_session=True,  # so that the whole family can be ended together
         )

@@ -6,6 +6,8 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
 from typing import Any
@@ -21,12 +23,15 @@ from custom_ipm import Guess, Options, PyomoNLP
 from custom_ipm.algorithm.kkt_matrix import Assembly
 from custom_ipm.algorithm.presets.starting import interior_start
 
+SMALL = "case118"
+
 
 def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:
     """Median seconds of each cost and of its yardstick."""
     network, runs = opfmodels.read(case), []
     for _ in range(repeats):
-        runs.append(_one_run(network, settings) | _start_up())
+        runs.append(_one_run(network, settings) | _start_up() | _again(settings))
+        runs[-1] |= _first_solve(case, settings)
         gc.collect()
     seconds = pd.DataFrame(runs).median()
     rows = [
@@ -36,6 +41,7 @@ def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:
             seconds["build"] + seconds["export"],
             seconds["write_nl"],
         ),
+        ("build and export", "the solve", seconds["first_model"], seconds["first_solve"]),
         (
             "all functions and derivatives",
             "one factorisation",
@@ -43,6 +49,13 @@ def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:
             seconds["factorise"],
         ),
         ("opfmodels solve example", "importing the stack", seconds["example"], seconds["imports"]),
+        (
+            "a first solve in Python",
+            "opfmodels solve example",
+            seconds["python"],
+            seconds["example"],
+        ),
+        (f"a warm re-solve of {SMALL}", "its solver", seconds["again"], seconds["again_solver"]),
     ]
     table = pd.DataFrame(rows, columns=["cost", "yardstick", "seconds", "yardstick's"])
     return table.assign(ratio=table["seconds"] / table["yardstick's"])
@@ -51,12 +64,32 @@ def overheads(case: str, repeats: int = 3, **settings: Any) -> pd.DataFrame:
 def _start_up() -> dict[str, float]:
     commands = {
         "example": ["-m", "opfmodels", "solve", "example"],
+        "python": ["-c", "import opfmodels; opfmodels.solve('example')"],
         "imports": ["-c", "import pandas, scipy.sparse, pyomo.environ"],
     }
     return {
         name: _timed(subprocess.run, [sys.executable, *words], capture_output=True, check=True)[0]
         for name, words in commands.items()
     }
+
+
+def _first_solve(case: str, settings: dict[str, Any]) -> dict[str, float]:
+    """In a process of its own, which has yet to touch the memory that it needs."""
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        seconds = pool.submit(opfmodels.solve, case, **settings).result().seconds
+    return {"first_model": seconds["build"] + seconds["export"], "first_solve": seconds["solve"]}
+
+
+def _again(settings: dict[str, Any]) -> dict[str, float]:
+    """One load goes up and down by 1 %."""
+    model = opfmodels.build(SMALL, **settings)
+    opfmodels.solve(model)
+    runs = []
+    for factor in (1.01, 1 / 1.01) * 10:
+        model.pd[1] *= factor
+        seconds, result = _timed(opfmodels.solve, model)
+        runs.append((seconds, result.seconds["solve"]))
+    return dict(zip(("again", "again_solver"), np.median(runs, axis=0).tolist(), strict=True))
 
 
 def _one_run(network: opfmodels.Network, settings: dict[str, Any]) -> dict[str, float]:

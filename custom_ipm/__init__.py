@@ -7,7 +7,7 @@ from custom_ipm.lazy import lazy_exports
 
 if TYPE_CHECKING:
     from custom_ipm.algorithm.newton import Direction, Newton
-    from custom_ipm.export.errors import UnsupportedModelError
+    from custom_ipm.errors import UnsupportedModelError
     from custom_ipm.export.model import PyomoNLP
     from custom_ipm.frontends.callbacks import CallbackNLP
     from custom_ipm.frontends.dispatch import solve
@@ -31,7 +31,7 @@ __all__ = [
 ]
 
 _HOMES = (
-    "export.errors",
+    "errors",
     "solution",
     "nlp",
     "options",

@@ -4,6 +4,8 @@ from collections.abc import Callable, Sequence
 from importlib import import_module
 from typing import Any
 
+from custom_ipm.memory import collector_paused
+
 
 def lazy_exports(
     package: dict[str, Any], homes: Sequence[str]
@@ -14,7 +16,9 @@ def lazy_exports(
         if (subpackage := f"{package['__name__']}.{name}") in homes and name in package["__all__"]:
             return import_module(subpackage)
         for home in homes if name in package["__all__"] else ():
-            if hasattr(module := import_module(home), name):
+            with collector_paused():
+                module = import_module(home)
+            if hasattr(module, name):
                 return package.setdefault(name, getattr(module, name))
         raise AttributeError(f"module {package['__name__']!r} has no attribute {name!r}")
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from pyomo.core.expr import Expr_ifExpression, ProductExpression, native_types
 
-from custom_ipm.export.errors import UnsupportedModelError
+from custom_ipm.errors import UnsupportedModelError
 from custom_ipm.export.sums import Sums
 from custom_ipm.nlp import Vector
 
@@ -46,7 +46,9 @@ class FixedValues:
         return value
 
     def numbers(self, nodes: Sequence[Any], absent: float = np.nan) -> Vector:
-        values = self._evaluate([absent if node is None else node for node in nodes])
+        values = [absent if node is None else node for node in nodes]
+        if not native_types.issuperset(map(type, values)):
+            values = self._evaluate(values)
         try:
             return np.array(values, dtype=float)
         except (TypeError, ValueError):

@@ -9,15 +9,15 @@ from typing import Any
 import numpy as np
 import pyomo.core as pyo
 
-from custom_ipm.collector import collector_paused
+from custom_ipm.errors import UnsupportedModelError
 from custom_ipm.export import components, refusals
-from custom_ipm.export.errors import UnsupportedModelError
 from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.rows import Rows
 from custom_ipm.export.tape import Tape
 from custom_ipm.export.templates.components import TemplateConstraint, TemplateSum
 from custom_ipm.export.templates.elementwise import numbers
 from custom_ipm.export.walk import NotSmoothError, arguments, walk
+from custom_ipm.memory import collector_paused, reuse_large_blocks
 from custom_ipm.nlp import Indices, Vector
 
 
@@ -34,6 +34,7 @@ class PyomoNLP:
     @collector_paused()
     @refusals.cycles_refused()
     def __init__(self, model: Any, *, feasibility: bool = False, relaxed: bool = False) -> None:
+        reuse_large_blocks()
         self._model, self._feasibility, self.relaxed = model, feasibility, relaxed
         objective, self._rows, relations = self._statement()
         self.sense = -1.0 if objective is not None and objective.sense == pyo.maximize else 1.0
@@ -147,10 +148,8 @@ class PyomoNLP:
         except UnsupportedModelError:
             refusals.check_fixed_values(self._every_output())
             raise
-        bounds = _bounds(self.variables)
+        self.x_lower, self.x_upper = _bounds(self.variables, fixed)
         self.c_lower, self.c_upper = sides
-        self.x_lower = fixed.numbers([lower for lower, _ in bounds], -np.inf)
-        self.x_upper = fixed.numbers([upper for _, upper in bounds], np.inf)
         self.x0 = np.array([variable.value or 0.0 for variable in self.variables], dtype=float)
         self._x: Vector | None = None
         self._first_derivatives: Vector | None = None
@@ -234,7 +233,7 @@ def _free_in_declaration_order(model: Any, variables: list[Any]) -> list[int]:
     return sorted(free, key=lambda i: declared.get(id(variables[i]), len(declared)))
 
 
-def _bounds(variables: list[Any]) -> list[tuple[Any, Any]]:
+def _bounds(variables: list[Any], fixed: FixedValues) -> tuple[Vector, Vector]:
     bounds = []
     for variable in variables:
         try:
@@ -243,4 +242,5 @@ def _bounds(variables: list[Any]) -> list[tuple[Any, Any]]:
             raise UnsupportedModelError(
                 f"A bound of '{variable.name}' has no numeric value. Give it one."
             ) from None
-    return bounds
+    lower, upper = zip(*bounds, strict=True) if bounds else ((), ())
+    return fixed.numbers(lower, -np.inf), fixed.numbers(upper, np.inf)

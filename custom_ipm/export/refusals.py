@@ -12,8 +12,8 @@ from pyomo.core.base.block import BlockData
 from pyomo.core.base.component import ActiveComponent
 from pyomo.core.expr import ExternalFunctionExpression
 
+from custom_ipm.errors import UnsupportedModelError
 from custom_ipm.export.components import Outputs, is_kernel, members
-from custom_ipm.export.errors import UnsupportedModelError
 from custom_ipm.export.fixed import FixedValues
 from custom_ipm.export.rows import Rows
 from custom_ipm.export.sums import Sums

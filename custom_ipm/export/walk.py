@@ -298,7 +298,11 @@ class _Walker:
         return symbols[new], new
 
     def graph(self) -> Graph:
+        templated = [*self._templates.expressions.values(), *self._template_sums]
+        # Touching fresh memory costs as much as the arithmetic, so free what can be used again.
+        del self._templates
         rows, symbols, weights = map(np.concatenate, zip(*self._entries, strict=True))
+        del self._entries
         shape = (self._form_count, self._symbols.count + 1)
         forms, shared, bodies = inlined(coo_array((weights, (rows, symbols)), shape), self._linear)
         forms.eliminate_zeros()
@@ -308,7 +312,6 @@ class _Walker:
             for operation, batches in self._atoms.items()
         ]
         leaves = _leaves(self._variables), _leaves(self._parameters)
-        templated = [*self._templates.expressions.values(), *self._template_sums]
         read = self._named, self._definitions, self._conditions, templated
         graph = Graph(forms, atoms, *leaves, *read)
         return graph.without_spare_symbols()

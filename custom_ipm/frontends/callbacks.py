@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from custom_ipm.export.errors import UnsupportedModelError
+from custom_ipm.errors import UnsupportedModelError
 from custom_ipm.nlp import Indices, Vector
 
 

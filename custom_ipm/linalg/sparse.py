@@ -39,8 +39,9 @@ class Pattern:
         """Every entry of the given rows, as (index into `rows`, position in the pattern)."""
         count = self.count[rows]
         owner = np.repeat(np.arange(len(rows)), count)
-        offset = self.start[rows] - (np.cumsum(count) - count)
-        return owner, np.arange(len(owner)) + offset[owner]
+        positions = (self.start[rows] - (np.cumsum(count) - count)).repeat(count)
+        positions += np.arange(len(owner))
+        return owner, positions
 
     def matrix(self, values: Vector) -> csr_array:
         matrix = copy.copy(self._template)
@@ -60,12 +61,29 @@ def collect(
 
     Returns the pattern, the terms sorted by entry, and where each entry's terms begin and end.
     """
-    keys = rows.astype(np.int64) * shape[1] + columns
-    order = np.argsort(keys, kind="stable")
-    keys = keys[order]
-    first = np.flatnonzero(np.diff(keys, prepend=-1))
+    keys = np.multiply(rows, shape[1], dtype=np.int64)
+    keys += columns
+    order, is_first = _sort(keys), np.ones(len(keys), dtype=bool)
+    np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
+    first = np.flatnonzero(is_first)
     pattern = Pattern.of_sorted(*np.divmod(keys[first], max(shape[1], 1)), shape)
     return pattern, order, np.append(first, len(keys))
+
+
+def _sort(keys: Indices) -> Indices:
+    """In place. Returns the stable order, carried in the low bits since `argsort` is slower."""
+    bits = len(keys).bit_length()
+    if int(keys.max(initial=0)).bit_length() + bits > 63:
+        order = np.argsort(keys, kind="stable")
+        keys.sort()
+        return order
+    order = np.arange(len(keys))
+    keys <<= bits
+    keys |= order
+    keys.sort()
+    np.bitwise_and(keys, (1 << bits) - 1, out=order)
+    keys >>= bits
+    return order
 
 
 class Scatter:
@@ -81,19 +99,20 @@ class Scatter:
         source_count: int,
     ) -> None:
         self.pattern, order, pointers = collect(rows, columns, shape)
-        self._map = _compressed(weights[order], sources[order], pointers, source_count)
-        self._sources = sources[order] if len(order) == len(self.pattern.columns) else None
+        sources = sources[order]
+        self._map = _compressed(weights[order], sources, pointers, source_count)
+        self._sources = sources if len(order) == len(self.pattern.columns) else None
 
     @classmethod
     def product(cls, constant: csr_array, right: Pattern) -> Scatter:
         """constant @ B, as a function of B's values."""
-        left = constant.tocoo()
-        owner, position = right.entries(left.col.astype(np.intp))
+        left = constant.tocoo(copy=False)
+        position, count = right.entries(left.col.astype(np.intp))[1], right.count[left.col]
         return cls(
-            left.row.astype(np.intp)[owner],
+            left.row.astype(np.intp).repeat(count),
             right.columns[position],
             (constant.shape[0], right.width),
-            left.data[owner],
+            left.data.repeat(count),
             position,
             len(right.columns),
         )

@@ -4,8 +4,8 @@ from collections.abc import Callable
 from concurrent.futures import Executor
 from typing import Any
 
-from custom_ipm.collector import collector_paused
 from custom_ipm.frontends.dispatch import Solver
+from custom_ipm.memory import collector_paused
 from custom_ipm.solution import Observer
 from opfmodels.api.result import Result, as_result
 from opfmodels.api.routes import solve_built, solve_case

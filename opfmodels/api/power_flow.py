@@ -3,8 +3,8 @@
 from typing import Any
 
 from opfmodels.api.result import Result, as_result
-from opfmodels.model.preparation.changes import studied
 from opfmodels.powerflow.result import flow_of_studied
+from opfmodels.preparation.changes import studied
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.settings.study_file import StudyPath, blaming, settings_from
 from parsers import InputError, read

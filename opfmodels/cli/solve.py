@@ -1,14 +1,15 @@
 """`opfmodels solve` and `flow`."""
 
+import atexit
+import gc
 from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
 import click
 
-from custom_ipm.collector import collector_paused
+from custom_ipm.memory import collector_paused
 from opfmodels.cli import options
-from opfmodels.cli.startup import import_pyomo_quickly
 
 
 @click.command()
@@ -33,7 +34,7 @@ from opfmodels.cli.startup import import_pyomo_quickly
 @collector_paused()
 def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
-    import_pyomo_quickly()
+    atexit.register(gc.freeze)  # the last collection would only delay the exit
     from opfmodels.api.optimisation import solve
     from opfmodels.cli.log import IterationLog
 

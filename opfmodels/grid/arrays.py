@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 from collections import namedtuple
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -165,6 +166,13 @@ class Grid:
         self.shunts = self._shunts()
         self.nodes = self._nodes()
 
+    def with_loads(self, loads: pd.DataFrame) -> Grid:
+        grid = copy.copy(self)
+        grid.network = copy.copy(self.network)
+        grid.network.loads = loads
+        grid.buses = replace(self.buses, **grid._demand())
+        return grid
+
     def stored_state(self) -> OperatingPoint:
         """The file's own operating point, with each regulated bus at its set-point."""
         buses, generators = self.buses, self.generators
@@ -260,10 +268,7 @@ class Grid:
         return np.asarray(rigid & np.isfinite(units["q_min_mvar"]))
 
     def _buses(self) -> Buses:
-        bus, load = self._live(self.network.buses), self._live(self.network.loads)
-        at = self.positions(load["bus"])
-        p, q = load["p_mw"] / self.base_mva, load["q_mvar"] / self.base_mva
-        parts = p, q, p * load["p_i"], p * load["p_z"], q * load["q_i"], q * load["q_z"]
+        bus = self._live(self.network.buses)
         generators = self.network.generators
         regulating = generators["in_service"] & ~self._without_reactive_range()
         supplied = np.isin(bus["id"], generators["bus"][regulating])
@@ -276,8 +281,20 @@ class Grid:
             np.radians(bus["va_deg"]),
             bus["vm_min_pu"],
             bus["vm_max_pu"],
-            *(np.bincount(at, part, len(bus["id"])).astype(float) for part in parts),
+            **self._demand(),
         )
+
+    def _demand(self) -> dict[str, Any]:
+        load = partial(self.column, "loads")
+        at, p, q = (
+            self.positions(load("bus")),
+            load("p_mw") / self.base_mva,
+            load("q_mvar") / self.base_mva,
+        )
+        parts = {"pd": p, "pd_i": p * load("p_i"), "pd_z": p * load("p_z")}
+        parts |= {"qd": q, "qd_i": q * load("q_i"), "qd_z": q * load("q_z")}
+        count = len(self._bus_index)
+        return {name: np.bincount(at, part, count).astype(float) for name, part in parts.items()}
 
     def _generators(self) -> Generators:
         c = self._live(self.network.generators)

@@ -7,7 +7,7 @@ from typing import Any
 import pandas as pd
 
 from opfmodels.gui.draft import Draft
-from opfmodels.model.preparation.changes import changed
+from opfmodels.preparation.changes import changed
 from opfmodels.settings.schema import NETWORK_SETTINGS, Settings
 from opfmodels.studies.feasibility.remedies import USUAL_TAPS
 from parsers import InputError, Network

@@ -8,7 +8,7 @@ import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP, UnsupportedModelError
-from custom_ipm.collector import collector_paused
+from custom_ipm.memory import collector_paused
 from opfmodels.grid import Grid, OperatingPoint
 from opfmodels.model.declaration import declaring
 from opfmodels.model.devices.interchange import limit_interchange
@@ -16,17 +16,17 @@ from opfmodels.model.devices.tied_taps import tie_taps
 from opfmodels.model.formulations import FORMULATIONS, Formulation
 from opfmodels.model.model import Extension, Model
 from opfmodels.model.pickling import forget_rules
-from opfmodels.model.preparation.base_case import no_worse, settled, with_limits
-from opfmodels.model.preparation.boundary import confined
-from opfmodels.model.preparation.changes import (
+from opfmodels.model.problems import PROBLEMS, Problem
+from opfmodels.model.readback import Reading
+from opfmodels.model.starts import STARTS, no_load
+from opfmodels.preparation.base_case import no_worse, settled, with_limits
+from opfmodels.preparation.boundary import confined
+from opfmodels.preparation.changes import (
     check_ranges,
     studied,
     with_dispatch,
     with_workable_ties,
 )
-from opfmodels.model.problems import PROBLEMS, Problem
-from opfmodels.model.readback import Reading
-from opfmodels.model.starts import STARTS, no_load
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers import InputError, Network
 from parsers.errors import suggestion

@@ -55,6 +55,8 @@ def values(component: Any) -> Floats:
     """The present values of an indexed component, in index order."""
     if isinstance(component, TemplateExpression):
         return component.numbers(ids_of(component))
+    if component.ctype is pyo.Var:
+        return np.array([member.value for member in component.values()], dtype=float)
     return values_of(component.values())
 
 

@@ -10,9 +10,9 @@ from custom_ipm import PyomoNLP, Solution
 from opfmodels.grid import Grid, Injected, OperatingPoint
 from opfmodels.model.components import values_of
 from opfmodels.model.formulations import Formulation
-from opfmodels.model.preparation.base_case import Widening
 from opfmodels.model.problems import Problem
 from opfmodels.model.states import Block, State
+from opfmodels.preparation.base_case import Widening
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 
@@ -26,6 +26,8 @@ class Memory:
     nlp: PyomoNLP | None = None
     solution: Solution | None = None
     solver: Any = None
+    grid: Grid | None = None  # with the limits that these bounds of `nlp` stand for
+    bounds: Any = None
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Memory, ()

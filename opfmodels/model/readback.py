@@ -1,6 +1,8 @@
 """From a model's variables, parameters and bounds back to the network's terms."""
 
 import copy
+from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,14 +13,15 @@ from custom_ipm import PyomoNLP, Solution
 from opfmodels.grid import Floats, Grid
 from opfmodels.model.components import spread, values
 from opfmodels.model.limits import PlainLimit, limits_of
-from opfmodels.model.model import Model
+from opfmodels.model.model import Memory, Model
 from opfmodels.model.states import Block
 from opfmodels.results.verification import RANGED, one_per_unit
 from parsers import Network
 
 
-def variables_of(model: Block) -> dict[str, Any]:
-    return {each.name: _by_index(each, values(each)) for each in model.component_objects(pyo.Var)}
+def variables_of(model: Block) -> Callable[[], dict[str, Any]]:
+    """Their present values, to be labelled when they are wanted."""
+    return _labelled((each, values(each)) for each in model.component_objects(pyo.Var))
 
 
 class Reading:
@@ -32,9 +35,13 @@ class Reading:
 
     def grid(self, loads: pd.DataFrame) -> Grid:
         """The grid with the limits that the model has now. Its user may have changed them."""
-        network = self.enforced()
-        network.loads = loads
-        return Grid(network, self._model.grid.scale)
+        memory, bounds = self._model.memory, [self._bounds(limit, True) for limit in self._limits]
+        read = np.concatenate([side for sides in bounds for side in sides])
+        if memory.nlp is not self._nlp:
+            memory = Memory()
+        if memory.grid is None or not np.array_equal(read, memory.bounds):
+            memory.grid, memory.bounds = Grid(self.enforced(), self._model.grid.scale), read
+        return memory.grid.with_loads(loads)
 
     def enforced(self, *, pinning: bool = True) -> Network:
         """With `pinning`, the value of a fixed variable takes the place of its bounds."""
@@ -90,15 +97,11 @@ class Reading:
                 found[kind] = -by_bound * base.load_slopes.get(kind, 1)
         return found
 
-    def duals(self, solution: Solution) -> dict[str, Any]:
+    def duals(self, solution: Solution) -> Callable[[], dict[str, Any]]:
         """d(objective)/d(right-hand side), in every state. NaN for an inactive row."""
         duals = np.append(-self._nlp.sense * solution.row_multipliers + 0.0, np.nan)
         rows = self._model.pyomo.component_objects(pyo.Constraint, active=True)
-        return {
-            each.name: _by_index(each, duals[self._nlp.positions(each)])
-            for each in rows
-            if len(each) or each.is_indexed()
-        }
+        return _labelled((each, duals[self._nlp.positions(each)]) for each in rows)
 
     def _bounds(self, limit: PlainLimit, pinning: bool) -> tuple[Floats, Floats]:
         positions = self._nlp.positions(limit.component)
@@ -115,13 +118,18 @@ class Reading:
         return lower, upper
 
 
-def _by_index(component: Any, numbers: Floats) -> Any:
+def _labelled(found: Iterable[tuple[Any, Floats]]) -> Callable[[], dict[str, Any]]:
+    return partial(_by_name, [(each.name, list(each), numbers) for each, numbers in found])
+
+
+def _by_name(found: list[tuple[str, list[Any], Floats]]) -> dict[str, Any]:
     """A number for a scalar component, and a Series for an indexed one."""
-    if not component.is_indexed():
-        return None if np.isnan(numbers[0]) else float(numbers[0])
-    keys = list(component)
-    index = np.array(keys) if set(map(type, keys)) == {int} else pd.Index(keys)
-    return pd.Series(numbers, index, name=component.name)
+    return {
+        name: pd.Series(numbers, pd.Index(keys), name=name)
+        if keys != [None]
+        else (None if np.isnan(numbers[0]) else float(numbers[0]))
+        for name, keys, numbers in found
+    }
 
 
 def with_model_loads(network: Network, model: Model) -> Network:
@@ -129,17 +137,14 @@ def with_model_loads(network: Network, model: Model) -> Network:
     if not model.base.mutable:
         return network
     buses, changed = model.grid.buses, copy.copy(network)
-    loads, added = network.loads.copy(), {}
-    for column, built, present in (
-        ("p_mw", buses.pd, values(model.pyomo.pd)),
-        ("q_mvar", buses.qd, values(model.pyomo.qd)),
-    ):
-        factor = pd.Series(
-            np.divide(present, built, out=np.ones(len(buses)), where=built != 0), buses.id
-        )
-        loads[column] *= factor.reindex(loads["bus"], fill_value=1.0).to_numpy()
+    wanted = {"p_mw": values(model.pyomo.pd), "q_mvar": values(model.pyomo.qd)}
+    at, added = model.grid.positions(network.loads["bus"].to_numpy()), {}
+    changed.loads = network.loads.copy()
+    for (column, present), built in zip(wanted.items(), (buses.pd, buses.qd), strict=True):
+        factor = np.divide(present, built, out=np.ones(len(buses)), where=built != 0)
+        if (factor != 1).any():
+            changed.loads[column] = network.loads[column].to_numpy() * np.append(factor, 1.0)[at]
         added[column] = network.base_mva * present * (built == 0)
-    changed.loads = loads
     for position in np.flatnonzero(np.any(list(added.values()), axis=0)):
         new = {column: amounts[position] for column, amounts in added.items()}
         changed = changed.add("loads", bus=buses.id[position], **new)

@@ -14,11 +14,11 @@ from opfmodels.model.declaration import declaring
 from opfmodels.model.devices.tied_taps import tie_taps
 from opfmodels.model.injections import inject
 from opfmodels.model.model import Model
-from opfmodels.model.preparation.changes import with_dispatch
 from opfmodels.model.problems import Problem
 from opfmodels.model.readback import with_model_loads
 from opfmodels.model.starts import no_load
 from opfmodels.model.states import Block, Expression, Scenario, State
+from opfmodels.preparation.changes import with_dispatch
 from parsers import Network
 
 COLLAPSED = 0.4  # pu; keeps the margin's state away from the solutions near 0

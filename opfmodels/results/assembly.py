@@ -42,7 +42,6 @@ def assemble(
         marginal = np.full(len(tables.buses), np.nan)
         marginal[tables.buses["in_service"]] = multipliers.get(kind, np.nan) / grid.base_mva
         tables.buses[column] = marginal
-    columns = [field.name for field in fields(Iteration)]
     return ResultData(
         case=network.name,
         network=network,
@@ -52,15 +51,22 @@ def assemble(
         else check.max_mismatch,
         violations=check.violations(tolerance),
         ac_mismatch_pu=None if physics == "ac" else _ac_mismatch(grid, state),
-        binding=check.limits(max(BINDING, tolerance), multipliers).sort_values(
-            "gain", ascending=False, kind="stable", ignore_index=True
-        ),
+        binding=partial(_binding, check, max(BINDING, tolerance), multipliers),
         _list_limits=partial(check.limits, np.inf, multipliers),
-        moves=moves(grid, state),
-        history=pd.DataFrame(map(astuple, history), columns=columns),
+        moves=partial(moves, grid, state),
+        history=partial(_history, history),
         **vars(tables),
         **facts,
     )
+
+
+def _binding(check: Verification, within: float, multipliers: Mapping[str, Floats]) -> pd.DataFrame:
+    limits = check.limits(within, multipliers)
+    return limits.sort_values("gain", ascending=False, kind="stable", ignore_index=True)
+
+
+def _history(iterations: Sequence[Iteration]) -> pd.DataFrame:
+    return pd.DataFrame(map(astuple, iterations), columns=[f.name for f in fields(Iteration)])
 
 
 def _ac_mismatch(grid: Grid, state: OperatingPoint) -> float:

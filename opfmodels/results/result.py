@@ -5,20 +5,21 @@ from __future__ import annotations
 import json
 import os
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import pandas as pd
 
 from opfmodels.results import document
+from opfmodels.results.deferred import Deferred
 from opfmodels.results.operating_point import at_operating_point
 from parsers import InputError, Network
 from parsers.text import write_atomically
 
 
-def _empty(table: str) -> Callable[[], pd.DataFrame]:
-    return lambda: pd.DataFrame(columns=document.STUDY_TABLES[table])
+def _empty(table: str) -> Deferred[pd.DataFrame]:
+    return Deferred(pd.DataFrame(columns=document.STUDY_TABLES[table]).copy)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -46,23 +47,25 @@ class ResultData:
     branches: pd.DataFrame
     shunts: pd.DataFrame
     injections: pd.DataFrame  # of the user's own devices
-    moves: pd.DataFrame  # controls that changed
+    moves: Deferred[pd.DataFrame] = Deferred()  # controls that changed
     violations: pd.DataFrame  # limits that do not hold
-    binding: pd.DataFrame  # limits that are reached, the worst bottleneck first
-    history: pd.DataFrame  # one row per iteration
+    binding: Deferred[pd.DataFrame] = (
+        Deferred()
+    )  # limits that are reached, the worst bottleneck first
+    history: Deferred[pd.DataFrame] = Deferred()  # one row per iteration
 
     # These are empty unless a study fills them: see docs/operation.md.
-    remedies: pd.DataFrame = field(default_factory=_empty("remedies"))
-    contingencies: pd.DataFrame = field(default_factory=_empty("contingencies"))
-    corrections: pd.DataFrame = field(default_factory=_empty("corrections"))
-    steps: pd.DataFrame = field(default_factory=_empty("steps"))
-    curve: pd.DataFrame = field(default_factory=_empty("curve"))
-    islands: pd.DataFrame = field(default_factory=_empty("islands"))
+    remedies: Deferred[pd.DataFrame] = _empty("remedies")
+    contingencies: Deferred[pd.DataFrame] = _empty("contingencies")
+    corrections: Deferred[pd.DataFrame] = _empty("corrections")
+    steps: Deferred[pd.DataFrame] = _empty("steps")
+    curve: Deferred[pd.DataFrame] = _empty("curve")
+    islands: Deferred[pd.DataFrame] = _empty("islands")
 
     # These are not part of the result document.
     network: Network | None = None  # as studied: with the settings applied, before any move
-    variables: dict[str, Any] = field(default_factory=dict)  # each Pyomo variable's values, by name
-    duals: dict[str, Any] = field(default_factory=dict)  # each constraint's, at an optimum
+    variables: Deferred[dict[str, Any]] = Deferred(dict)  # by Pyomo name
+    duals: Deferred[dict[str, Any]] = Deferred(dict)  # likewise, at an optimum
 
     _list_limits: Callable[[], pd.DataFrame] | None = None
     _base: ResultData | None = None

@@ -10,6 +10,7 @@ from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import branch_flows, carried
 
 INJECTION_COLUMNS = ["name", "bus", "p_mw", "q_mvar"]
+_NONE = pd.DataFrame(columns=INJECTION_COLUMNS)
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tabl
         b_mvar=(base * state.shunt, network.shunts["b_mvar"]),
     )
     injected = [(name, bus, base * s.real, base * s.imag) for name, bus, s in state.injections]
-    injections = pd.DataFrame(injected, columns=INJECTION_COLUMNS)
+    injections = pd.DataFrame(injected, columns=INJECTION_COLUMNS) if injected else _NONE.copy()
     return Tables(buses, generators, _branches(grid, state, flow_limit), shunts, injections)
 
 
@@ -72,8 +73,8 @@ def _branches(grid: Grid, state: OperatingPoint, flow_limit: str) -> pd.DataFram
 def _table(given: pd.DataFrame, kept: list[str], **columns: tuple[Floats, Any]) -> pd.DataFrame:
     """Each new column is (its values where in service, what stands elsewhere)."""
     live = given["in_service"].to_numpy()
-    table: dict[str, Any] = {name: given[name] for name in kept}
+    table: dict[str, Any] = {name: given[name].array.copy() for name in kept}
     for name, (values, otherwise) in columns.items():
         table[name] = np.full(len(given), otherwise, dtype=float)
         table[name][live] = values
-    return pd.DataFrame(table, index=given.index)
+    return pd.DataFrame(table, index=given.index, copy=False)

@@ -25,7 +25,11 @@ _REACTIVE = ("q_", "generator_q", "voltage", "shunt")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
 PRICED_COLUMNS = [*COLUMNS, "slack", "multiplier", "gain"]
+_TABLES = "buses", "generators", "branches", "shunts"
 EQUATIONS = {"p_balance", "q_balance", "from_flow_error", "to_flow_error", "switch_voltage"}
+_NONE = pd.DataFrame(columns=COLUMNS, dtype=float).astype(
+    dict.fromkeys(("kind", "element", "unit"), str)
+)
 _STEP = {"pu": 0.01}  # a comparable easing of a limit; otherwise one of its unit
 
 # Each two-sided limit: its table, its unit, the column that it bounds, and its own columns.
@@ -80,6 +84,7 @@ class Verification:
         """`tables` are those of a result."""
         self._network, self._tables, self._flow_limit = network, tables, flow_limit
         self._scale = scale or Scale.of(network)
+        self._live = {name: getattr(network, name)["in_service"].to_numpy() for name in _TABLES}
         with np.errstate(all="ignore"):
             self._flows(exact=physics == "ac")
             self._balances, self._limits = list(self._balance()), list(self._all_limits())
@@ -105,7 +110,10 @@ class Verification:
     def violations(self, tol: float) -> pd.DataFrame:
         """What is broken by more than `tol` natural units, the worst first."""
         every = self._balances + self._limits
-        table = self._listed([(each, each.relative > tol) for each in every], {})
+        broken = [(each, each.relative > tol) for each in every]
+        if not any(mask.any() for _, mask in broken):
+            return _NONE.copy()
+        table = self._listed(broken, {})
         return table.sort_values("excess", ascending=False, kind="stable", ignore_index=True)[
             COLUMNS
         ]
@@ -124,7 +132,9 @@ class Verification:
     def _flows(self, *, exact: bool) -> None:
         data, reported, buses = self._network.branches, self._tables.branches, self._tables.buses
         self._voltage = _column(buses, "vm_pu") * np.exp(1j * np.radians(_column(buses, "va_deg")))
-        self._ends = [buses.index.get_indexer(data[end]) for end in ("from_bus", "to_bus")]
+        self._ends = [
+            buses.index.get_indexer(data[end].to_numpy()) for end in ("from_bus", "to_bus")
+        ]
         v_from, v_to = (self._voltage[end] for end in self._ends)
         impedance = _column(data, "r_pu") + 1j * _column(data, "x_pu")
         is_switch, base = has_no_impedance(self._network, self._scale), self._network.base_mva
@@ -136,7 +146,7 @@ class Verification:
         across = np.abs(inner - v_to) - self._scale.switch_reactance * np.abs(current)
         self._across_switch = np.where(is_switch & exact, np.maximum(across, 0), 0)
         ends = ("from", inner, current), ("to", v_to, -current)
-        closed = data["in_service"].to_numpy()
+        closed = self._live["branches"]
         self._powers = [
             np.where(closed, base * v * (i + charging * v).conj(), 0)
             if exact
@@ -154,7 +164,7 @@ class Verification:
         load = _column(buses, "p_load_mw") + 1j * _column(buses, "q_load_mvar")
         shortfall = load + shunt * np.abs(self._voltage) ** 2
         output = _column(units, "p_mw") + 1j * _column(units, "q_mvar")
-        np.subtract.at(shortfall, buses.index.get_indexer(units["bus"]), output)
+        np.subtract.at(shortfall, buses.index.get_indexer(units["bus"].to_numpy()), output)
         if len(injections := self._tables.injections):
             injected = _column(injections, "p_mw") + 1j * _column(injections, "q_mvar")
             np.subtract.at(shortfall, buses.index.get_indexer(injections["bus"]), injected)
@@ -216,7 +226,7 @@ class Verification:
         excess: Floats,
         has_room: Any,
     ) -> _Limits:
-        live = getattr(self._network, table)["in_service"].to_numpy()
+        live = self._live[table]
         per_unit = excess / one_per_unit(unit, self._network.base_mva)
         excess = np.where(live, np.where(np.isnan(per_unit), np.inf, per_unit), -np.inf)
         natural = 1.0 if unit in ("pu", "deg") else self._natural(kind, table)
@@ -235,7 +245,7 @@ class Verification:
                 data = getattr(self._network, each.table)
                 scale = one_per_unit(each.unit, self._network.base_mva)
                 multiplier = np.zeros(len(mask))
-                multiplier[data["in_service"].to_numpy()] = multipliers.get(each.kind, np.nan)
+                multiplier[self._live[each.table]] = multipliers.get(each.kind, np.nan)
                 multiplier = multiplier[mask] / scale + 0.0
                 figures = [
                     each.limit[mask],
@@ -257,7 +267,7 @@ class Verification:
 
 
 def _column(table: pd.DataFrame, name: str) -> Floats:
-    return table[name].to_numpy(dtype=float)
+    return np.asarray(table[name].array, dtype=float)
 
 
 def _worst(limits: list[_Limits]) -> float:

@@ -3,8 +3,8 @@
 import pandas as pd
 
 from opfmodels.model.model import Model
-from opfmodels.model.preparation.base_case import with_limits
-from opfmodels.model.preparation.changes import with_dispatch
+from opfmodels.preparation.base_case import with_limits
+from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.result import ResultData, network_of
 from opfmodels.results.verification import Verification
 from opfmodels.solving.solver_call import feasibility_tolerance

@@ -103,15 +103,17 @@ def _broken_constraints(
     model: Model, nlp: PyomoNLP, solution: Solution, tolerance: float, *, ours_too: bool
 ) -> list[tuple[Any, ...]]:
     """Rows and bounds by their Pyomo names, for those that the independent check cannot know."""
-    limit, level, excess = excess_of(model, nlp, solution.x)
+    is_unknown = np.ones(len(nlp.c_lower) + len(solution.x) + 1, dtype=bool)  # the last for -1
     for state in () if ours_too else model.states:
         for component in state.block.component_objects(
             (pyo.Constraint, pyo.Var), descend_into=False
         ):
             if component.local_name in state.built:
-                at = nlp.positions(component)
-                excess[at[at >= 0]] = 0
-    broken = np.flatnonzero(~(excess <= tolerance))
+                is_unknown[nlp.positions(component)] = False
+    if not (is_unknown[:-1].any() or nlp.relaxed):
+        return []
+    limit, level, excess = excess_of(model, nlp, solution.x)
+    broken = np.flatnonzero(~(excess <= tolerance) & is_unknown[:-1])
     rows = [
         ("constraint", nlp.member(at).name, limit[at], level[at], "")
         for at in broken[np.argsort(-excess[broken])].tolist()

@@ -68,6 +68,8 @@ def _load_follows_voltage(result: ResultData, grid: Grid) -> Iterator[str]:
 def _at_default_limits(result: ResultData) -> Iterator[str]:
     assert result.network is not None
     buses, vm = result.network.buses, result.buses["vm_pu"]
+    if not buses["default_limits"].any():
+        return
     low, high = buses["vm_min_pu"], buses["vm_max_pu"]
     limits = pd.MultiIndex.from_arrays([low, high])
     assumed = buses["default_limits"] & limits.isin(DEFAULT_VOLTAGE_LIMITS)

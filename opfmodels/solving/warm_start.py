@@ -22,7 +22,7 @@ def solve_again(
     with seconds.stage("export"):
         first_x = memory.nlp.x0 if memory.nlp else np.empty(0)
         if memory.nlp is None or not memory.nlp.refresh():
-            memory.nlp = memory.solution = None  # in case the export is refused
+            memory.nlp = memory.solution = memory.grid = None  # in case the export is refused
             memory.nlp = PyomoNLP(model.pyomo)
     # Another solver is usually being compared, and new values of the variables are a new start.
     nlp, solver = memory.nlp, (hooks.method or settings.solver, settings.preset)

@@ -6,7 +6,7 @@ from functools import partial
 
 import pandas as pd
 
-from opfmodels.model.preparation.changes import studied
+from opfmodels.preparation.changes import studied
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import ResultData
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Role, Settings

@@ -107,10 +107,10 @@ def test_compare_lists_the_solvers():
     assert (run.code, rows) == (0, [["example", "pd", "optimal"], ["example", "mcc", "optimal"]])
 
 
-def test_the_quick_import_of_pyomo_leaves_scipy_whole():
+@pytest.mark.parametrize("first", ["sys", "pyomo.environ", "opfmodels.api.optimisation"])
+def test_the_quick_import_of_pyomo_leaves_scipy_whole(first):
     script = (
-        "from opfmodels.cli.startup import import_pyomo_quickly as quickly; quickly();"
-        "import sys, pyomo.environ; assert 'scipy.stats' not in sys.modules;"
+        f"import {first}, opfmodels, sys; opfmodels.solve; assert 'scipy.stats' not in sys.modules;"
         "import scipy; assert scipy.stats.norm.cdf(0) == 0.5"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

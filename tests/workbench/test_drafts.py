@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 import opfmodels as opf
 from opfmodels.gui import editing, lookup
 from opfmodels.gui.draft import PARAMETERS, Draft, typed
-from opfmodels.model.preparation.changes import changed
+from opfmodels.preparation.changes import changed
 from opfmodels.settings.schema import Settings
 from opfmodels.settings.study_file import settings_from
 from tests.support import close, command, five_buses

@@ -16,6 +16,8 @@ from custom_ipm.nlp import Indices
 
 Keys = NDArray[np.int64]
 
+DENSE = 20  # keys that are no further apart than this are looked up in a table
+
 
 class _RowsDifferError(Exception):
     def __init__(self, holds: NDArray[np.bool_]) -> None:
@@ -87,8 +89,13 @@ class Sum(NumericValue):  # type: ignore[misc]
 
 def places(wanted: NDArray[Any], among: NDArray[Any]) -> Indices:
     """Where each is among distinct keys; -1 if it is not."""
-    if not len(among):
+    if not (len(among) and len(wanted)):
         return np.full(len(wanted), -1)
+    low, high = min(among.min(), wanted.min()), max(among.max(), wanted.max())
+    if high - low < DENSE * (len(among) + len(wanted)):
+        table = np.full(high - low + 1, -1)
+        table[among - low] = np.arange(len(among))
+        return table[wanted - low]
     order = among.argsort(kind="stable")
     nearest = order[among[order[:-1]].searchsorted(wanted)]
     return np.where(among[nearest] == wanted, nearest, -1)

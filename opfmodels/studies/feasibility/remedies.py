@@ -10,9 +10,9 @@ import pandas as pd
 from custom_ipm import Status
 from opfmodels.grid import Floats, Grid
 from opfmodels.model.builder import build_model, restore_objective
-from opfmodels.model.preparation.changes import with_dispatch
 from opfmodels.model.problems import MinShedding, Problem
 from opfmodels.model.scenarios import add_scenario
+from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.feasibility.least_violation import least_violation
 from opfmodels.studies.study import Study

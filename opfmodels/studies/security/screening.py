@@ -13,9 +13,9 @@ from scipy.sparse.csgraph import connected_components
 
 from opfmodels.grid import Flags, Grid, OperatingPoint
 from opfmodels.grid.controls import control_kinds
-from opfmodels.model.preparation.changes import with_dispatch
 from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
+from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.moves import moves
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import tabulate

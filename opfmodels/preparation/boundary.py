@@ -7,7 +7,7 @@ import pandas as pd
 
 from opfmodels.grid import Flags, Grid
 from opfmodels.grid.selection import in_areas
-from opfmodels.model.preparation.base_case import base_flow
+from opfmodels.preparation.base_case import base_flow
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import Tables
 from opfmodels.settings.schema import Settings

@@ -6,7 +6,7 @@ import numpy as np
 
 from opfmodels.grid import Grid
 from opfmodels.grid.taps import TIED_SETTINGS, by_leader, common_range, parallel_controls
-from opfmodels.model.preparation.edits import edited, free_shunts
+from opfmodels.preparation.edits import edited, free_shunts
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.checks import crossed_limits
