@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from numbers import Real
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,6 +15,9 @@ from parsers.errors import InputError, suggestion
 from parsers.naming import Selector, select
 from parsers.schema import CONTROLS, TABLES
 from parsers.validation import Rows, validated_tables
+
+if TYPE_CHECKING:
+    import networkx
 
 
 def known_controls(kinds: Iterable[str]) -> tuple[str, ...]:
@@ -128,6 +131,19 @@ class Network:
         loads = self.loads.copy()
         loads.loc[loads["bus"].isin(select(self, "buses", buses)), ["p_mw", "q_mvar"]] *= factor
         return self.replace(loads=loads)
+
+    def to_networkx(self, *, out_of_service: bool = False) -> networkx.MultiGraph[int]:
+        """Buses as nodes, and branches as edges keyed by their index, with their rows as data."""
+        import networkx
+
+        buses = self.buses[self.buses["in_service"] | out_of_service]
+        ends_are_in = self.branches[["from_bus", "to_bus"]].isin(buses.index.tolist()).all(axis=1)
+        branches = self.branches[ends_are_in & (self.branches["in_service"] | out_of_service)]
+        graph: Any = networkx.MultiGraph(name=self.name)
+        graph.add_nodes_from(buses.to_dict("index").items())
+        rows = branches.to_dict("index").items()
+        graph.add_edges_from((row["from_bus"], row["to_bus"], k, row) for k, row in rows)
+        return graph
 
     def _table(self, table: str) -> pd.DataFrame:
         if table not in TABLES:

@@ -3,7 +3,7 @@ import pytest
 
 import opfmodels as opf
 from parsers import islands
-from tests.support import command, five_buses
+from tests.support import command, five_buses, with_a_parallel_tap
 
 
 def test_edits_return_a_new_network():
@@ -135,3 +135,12 @@ def test_crossed_limits_stop_a_solve_but_not_a_flow(tmp_path):
     assert [run.code for run in runs.values()] == [1, 0, 2]
     assert "generator 20, q_min_mvar is 100 and q_max_mvar is 90" in runs["solve"].err
     assert command("check", "example").code == 0
+
+
+def test_a_graph_has_what_is_in_service_under_the_networks_own_names():
+    net = with_a_parallel_tap().without(branch="10-20", bus=50)
+    graph = net.to_networkx()
+    assert list(graph) == [10, 20, 30, 40]
+    assert sorted(key for *_, key in graph.edges(keys=True)) == [1, 2, 3, 6]
+    assert (graph.edges[30, 40, 6]["x_pu"], graph.nodes[40]["base_kv"]) == (0.2, 69)
+    assert net.to_networkx(out_of_service=True).number_of_edges() == 7
