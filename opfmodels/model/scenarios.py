@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
@@ -56,8 +57,11 @@ def add_scenario(
     model.base.built.add(block.local_name)
     with declaring(model, block, grid, start or no_load(grid), scenario) as state:
         _SameLoads(model.pyomo, scenario.load_scale).declare(block, model.formulation)
-        _share_controls(model.pyomo, state, scenario.moves)
+        following = _share_controls(model.pyomo, state, scenario.moves)
         tie_taps(block, [name for name in TIED_SETTINGS if scenario.moves.get(name)])
+    for own, declared, base in following:
+        if own.bounds in (declared, base.bounds):  # twice the same bound would be degenerate
+            own.bounds = None, None
     for objective in block.component_data_objects(pyo.Objective):  # the base case's alone counts
         objective.deactivate()
     # What was injected straight into a built model gives here what it gives there.
@@ -90,7 +94,11 @@ def _near_collapse(network: Network) -> Network:
     )
 
 
-def _share_controls(model: Block, state: State, moves: Mapping[str, float]) -> None:
+def _share_controls(
+    model: Block, state: State, moves: Mapping[str, float]
+) -> list[tuple[Any, Any, Any]]:
+    """Returns the variables that equal one of the base case: each, its bounds, and that one."""
+    following = []
     block, grid, units = state.block, state.grid, state.grid.generators
     balancing = grid.balancing
     block.shared = pyo.ConstraintList()
@@ -107,8 +115,9 @@ def _share_controls(model: Block, state: State, moves: Mapping[str, float]) -> N
             )
             state.shared += identify_variables(base[k])
             if is_variable and not allowed and kind.name != "generator_voltage":
-                own[k].bounds = None, None  # the base case has the same ones
+                following.append((own[k], own[k].bounds, base[k]))
     # As in the power flow, the units of a reference bus take up the difference in equal parts.
     for a, b in pairwise(sorted(units.id[balancing].tolist(), key=lambda k: units[k].bus)):
         if units[a].bus == units[b].bus:
             block.shared.add(block.pg[a] - model.pg[a] == block.pg[b] - model.pg[b])
+    return following

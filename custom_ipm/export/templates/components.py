@@ -172,11 +172,6 @@ class TemplateSum(ScalarExpression):  # type: ignore[misc]
     def is_edited(self) -> bool:
         return not self._is_waiting and self.arg(0) is not self._given
 
-    def __call__(self, *arguments: Any, **named: Any) -> Any:
-        if self._is_waiting and np.isfinite(total := numbers(self.template, _ONLY_ROW)[0]):
-            return float(total)
-        return super().__call__(*arguments, **named)
-
     def __getstate__(self) -> list[Any]:
         was_waiting, self._is_waiting = self._is_waiting, False
         state: list[Any] = super().__getstate__()

@@ -131,7 +131,7 @@ class Security(ExitStack):
         limits = self._study.limits
         if not trial.solved:
             diverging = [name for name in optional if np.isinf(self._modelled[name].severity)]
-            return diverging or optional
+            return diverging or [n for n in optional if self._modelled[n].constraint] or optional
         # A slight violation may come only from straining to help a hopeless contingency.
         totals = pd.Series(np.abs(trial.excess) * limits.severity).groupby(limits.scenario).sum()
         return [name for name in optional if totals[name] >= BLAMED * totals[optional].max()]

@@ -1,0 +1,229 @@
+"""A device of the user's gives what the same device does as a row of the network."""
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from pytest import approx
+
+import opfmodels as opf
+from tests.studies.cases import constant_power, rescaled
+from tests.support import SOLVERS, five_buses, overloaded, random_network, said
+
+FREE = opf.Polynomial((0, 0))
+
+
+def inverter(bus=30, most_p=0.1, most_q=0.05):
+    def declare(state):
+        state.real, state.reactive = pyo.Var(bounds=(0, most_p)), pyo.Var(bounds=(-most_q, None))
+        state.cap = pyo.Constraint(expr=state.reactive <= most_q)
+        opf.inject(state, bus, p=state.real, q=state.reactive, name="inverter")
+
+    return declare
+
+
+def with_unit(net, bus=30, mw=10, mvar=5):
+    ranges = {"p_min_mw": 0, "p_max_mw": mw, "q_min_mvar": -mvar, "q_max_mvar": mvar}
+    return net.add("generators", bus=bus, cost=FREE, **ranges)
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_it_is_counted_checked_and_priced(solver):
+    result = opf.solve(five_buses(), "cost", extend=inverter(), solver=solver, tol=1e-8)
+    low, usual, high = (
+        opf.solve(with_unit(five_buses(), mvar=q), "cost", tol=1e-8) for q in (4.9, 5, 5.1)
+    )
+    assert (result.status, result.problem, result.objective) == (
+        "optimal",
+        "cost",
+        approx(usual.objective),
+    )
+    assert result.injections.iloc[0].tolist() == ["inverter", 30, approx(10), approx(5, abs=1e-3)]
+    assert result.duals["cap"] == approx((high.objective - low.objective) / 0.002, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", range(10))
+def test_on_random_networks_in_every_formulation(seed):
+    net = random_network(seed)
+    asked = {"formulation": ["polar", "rectangular", "current", "soc", "dc"][seed % 5], "tol": 1e-8}
+    bus = int(net.buses.index[4])
+    result = opf.solve(net, "cost", extend=inverter(bus), **asked)
+    assert result.status == "optimal"
+    assert result.objective == approx(opf.solve(with_unit(net, bus), "cost", **asked).objective)
+
+
+def test_a_power_flow_and_a_document_keep_it():
+    net = five_buses().add("buses", bus=60).add("branches", from_bus=40, to_bus=60, x_pu=0)
+    result = opf.solve(net, "cost", extend=inverter(60))
+    assert result.branches["p_to_mw"][6] == approx(10, abs=1e-3)  # through a closed switch
+    replay = opf.flow(result.to_network())
+    assert replay.buses["vm_pu"].to_numpy() == approx(result.buses["vm_pu"].to_numpy(), abs=1e-5)
+    assert opf.Result.from_json(result.to_json()).injections.equals(result.injections)
+
+
+def test_the_check_would_miss_no_injection_that_is_not_declared():
+    def secret(state):
+        state.p_load[30].expr -= 0.1
+
+    assert opf.solve(five_buses(), "cost", extend=secret).status == "numerical_failure"
+
+
+def test_a_built_model_takes_one_too_and_keeps_it_after_a_contingency():
+    model = opf.build(five_buses(), "cost")
+    opf.solve(model)
+    opf.inject(model, 30, p=0.07), opf.inject(model, "30", p=0.03)
+    less = five_buses().add("loads", bus=30, p_mw=-10)
+    for asked in ({}, {"contingencies": "10-20"}):
+        result = opf.solve(model, **asked)
+        assert (result.status, len(result.injections)) == ("optimal", 2)
+        assert result.objective == approx(opf.solve(less, "cost", **asked).objective, rel=1e-5)
+
+
+@pytest.mark.parametrize("power", [1e-6, 1e4])
+def test_its_size_follows_the_networks(power):
+    result = opf.solve(
+        rescaled(five_buses(), powers=power), "cost", extend=inverter(30, 0.1 * power, 0.05 * power)
+    )
+    assert result.injections["p_mw"][0] / power == approx(10, rel=1e-4)
+
+
+def test_the_objective_may_use_it_and_it_may_add_to_the_objective():
+    least = opf.solve(five_buses(), lambda m: (m.real - 0.04) ** 2, extend=inverter(), tol=1e-9)
+    assert least.variables["real"] == approx(0.04, abs=1e-4)
+
+    def priced(state):
+        state.objective.expr += 1e4 * state.real
+
+    result = opf.solve(five_buses(), "cost", extend=[inverter(), priced])
+    assert result.variables["real"] == approx(0, abs=1e-5)
+    assert (result.problem, result.objective_unit) == ("custom", "")
+
+
+def test_the_remedies_count_it_and_keep_their_own_objective():
+    def priced(state):
+        state.objective.expr += 1e4 * state.real
+
+    ours = opf.solve(
+        with_unit(overloaded(), mw=2).update("branches", [3, 4], rating_mva=20), "cost"
+    )
+    theirs = opf.solve(
+        overloaded().update("branches", [3, 4], rating_mva=20),
+        "cost",
+        extend=[inverter(most_p=0.02), priced],
+    )
+    assert theirs.status == "infeasible"
+    assert theirs.remedies["shed_mw"][0] == approx(ours.remedies["shed_mw"][0], rel=1e-2)
+
+
+def at_most(most):
+    def declare(state):
+        if 1 in state.branches:
+            state.mine = pyo.Constraint(expr=state.p_from[1] <= most)
+
+    return declare
+
+
+def flow_after(result, outage):
+    return opf.flow(result.to_network().without(branch=outage)).branches["p_from_mw"][1]
+
+
+@pytest.mark.parametrize("asked", [{"contingencies": "10-20"}, {"n_1": True}], ids=str)
+@pytest.mark.parametrize("is_built", [False, True])
+def test_a_constraint_holds_after_a_contingency_that_no_power_flow_objects_to(asked, is_built):
+    net = five_buses().update("branches", rating_mva=np.inf)
+    assert flow_after(opf.solve(net, "cost", **asked), "10-20") > 61
+    if is_built:
+        result = opf.solve(opf.build(net, "cost", extend=at_most(0.6)), **asked)
+    else:
+        result = opf.solve(net, "cost", extend=at_most(0.6), **asked)
+    assert (result.status, said(result, "base case alone")) == ("optimal", False)
+    assert flow_after(result, "10-20") == approx(60, abs=0.01)
+    assert not result.contingencies.set_index("contingency")["in_model"].get("40-50-1", False)
+
+
+def test_an_outage_that_cannot_meet_it_is_insecure():
+    def never(state):
+        state.mine = pyo.Constraint(expr=state.vm[30] >= (2 if state.title == "10-20-1" else 0.5))
+
+    table = opf.solve(
+        five_buses().update("branches", rating_mva=np.inf), "cost", extend=never, n_1=True
+    ).contingencies
+    insecure = table[table["status"] == "insecure"]
+    assert insecure[["contingency", "kind", "element"]].values.tolist() == [
+        ["10-20-1", "constraint", "mine"]
+    ]
+
+
+def test_a_device_may_act_after_a_contingency():
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=45)
+
+    def standby(state):
+        state.standby = pyo.Var(bounds=(0, 0.6 if state.title else 0))
+        opf.inject(state, 30, p=state.standby)
+
+    result = opf.solve(net, "cost", extend=standby, contingencies="10-20")
+    assert (result.status, result.contingencies["status"][0]) == ("optimal", "secure")
+    assert result.objective < opf.solve(net, "cost", contingencies="10-20").objective - 1
+
+
+@pytest.mark.parametrize("is_built", [False, True])
+def test_a_relative_change_is_made_once_in_every_state(is_built):
+    def heavier(state):
+        state.pd[40] *= 1.2
+        state.pg[1].setub(0.8 * state.pg[1].ub)
+
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=70)
+    alike = net.update("loads", "40", p_mw=54).update("generators", 1, p_max_mw=96)
+    case, extend = (
+        (opf.build(net, "cost", extend=heavier), {})
+        if is_built
+        else (net, {"problem": "cost", "extend": heavier})
+    )
+    result = opf.solve(case, contingencies="10-20", **extend)
+    assert result.objective == approx(
+        opf.solve(alike, "cost", contingencies="10-20").objective, rel=1e-5
+    )
+
+
+def test_there_is_no_bound_for_what_may_not_be_convex():
+    result = opf.solve(constant_power(five_buses()), "cost", extend=inverter(), bound=True)
+    assert (result.bound, said(result, "may not be convex")) == (None, True)
+
+
+@pytest.mark.parametrize(
+    ("extend", "asked", "message"),
+    [
+        (lambda s: opf.inject(s, 99, p=0.1), {}, "no bus 99"),
+        (lambda s: opf.inject(s, [30, 40], p=0.1), {}, "one bus number"),
+        (lambda s: opf.inject(s, 30, p=s.pg), {}, "one Pyomo expression"),
+        (lambda s: opf.inject(s, 30, q=float("nan")), {}, "finite"),
+        (
+            lambda s: opf.inject(s, 50, p=0.1),
+            {
+                "outages": ["20-50", "40-50"],
+                "edit": {"generators": [{"at": "50", "in_service": False}]},
+            },
+            "not energised",
+        ),
+        (lambda s: opf.inject(pyo.ConcreteModel(), 30), {}, "from `build`"),
+        (lambda s: s.p_from[0], {"contingencies": "10-20"}, "after 10-20 lacks"),
+        (inverter(), {"by_island": True}, "together"),
+        ("statcom", {}, "Give a function"),
+    ],
+)
+def test_a_mistake_is_named(extend, asked, message):
+    with pytest.raises(opf.InputError, match=message):
+        opf.solve(five_buses(), extend=extend, **asked)
+
+
+def test_the_duals_of_a_maximum_and_of_our_own_rows_have_the_same_sign_rule():
+    def most(limit):
+        return opf.solve(five_buses(), "loadability", extend=at_most(limit), tol=1e-9)
+
+    result = most(0.3)
+    assert result.duals["mine"] == approx(
+        (most(0.301).objective - most(0.299).objective) / 0.002, rel=1e-2
+    )
+    assert (result.duals["p_balance"] / -100).to_numpy() == approx(
+        result.buses["marginal_p"].to_numpy()
+    )
+    assert opf.solve(five_buses(), max_iterations=1).duals == {}
