@@ -17,6 +17,7 @@ from opfmodels.model.formulations import FORMULATIONS, Formulation
 from opfmodels.model.model import Extension, Model
 from opfmodels.model.pickling import forget_rules
 from opfmodels.model.problems import PROBLEMS, Problem
+from opfmodels.model.problems.base import declare_objective
 from opfmodels.model.readback import Reading
 from opfmodels.model.starts import STARTS, no_load
 from opfmodels.preparation.base_case import no_worse, settled, with_limits
@@ -102,7 +103,7 @@ def _declare_base_case(model: Model) -> None:
         if waits:
             problem.constrain(block, model.formulation)
             block.problem_objective = pyo.Expression(expr=0)
-            block.objective = pyo.Objective(expr=block.problem_objective, sense=problem.sense)
+            declare_objective(block, block.problem_objective, problem.sense)
         else:
             problem.declare(block, model.formulation)
         tie_taps(block)

@@ -32,7 +32,9 @@ class _SameLoads(Problem):
         self._base, self._scale = base, scale
 
     def objective(self, model: Block) -> Expression:
-        return 0
+        """An extension may use it, as in a budget, and Pyomo refuses a row of plain numbers."""
+        model.problem_objective = pyo.Expression(expr=0)
+        return model.problem_objective
 
     def load_factors(self, model: Block) -> Mapping[int, Expression]:
         factors = dict.fromkeys(model.buses, 1) if self._scale != 1 else {}

@@ -95,7 +95,53 @@ def test_the_objective_may_use_it_and_it_may_add_to_the_objective():
 
     result = opf.solve(five_buses(), "cost", extend=[inverter(), priced])
     assert result.variables["real"] == approx(0, abs=1e-5)
+    assert result.objective == approx(
+        opf.solve(five_buses(), "cost", extend=inverter(most_p=0)).objective, rel=1e-5
+    )
     assert (result.problem, result.objective_unit) == ("custom", "")
+
+
+class Named(opf.Problem):
+    def objective(self, model):
+        model.output = pyo.Expression(expr=100 * sum(model.pg.values()))
+        return model.output
+
+
+@pytest.mark.parametrize(
+    "problem",
+    ["cost", "losses", "loadability", "deviation", Named()],
+    ids=["cost", "losses", "loadability", "deviation", "named"],
+)
+@pytest.mark.parametrize(
+    "when", ["extending", "extending with an outage", "built", "built and extended"]
+)
+def test_a_term_is_added_to_the_whole_objective(problem, when):
+    def fee(state):
+        state.fee = pyo.Var(bounds=(2, 2))
+        state.objective.expr += state.fee
+
+    net, asked = five_buses(), {"contingencies": "40-50"} if "outage" in when else {}
+    if "built" in when:
+        model = opf.build(net, problem, extend=(lambda _: None) if "extended" in when else None)
+        fee(model)
+        result = opf.solve(model)
+    else:
+        result = opf.solve(net, problem, extend=fee, **asked)
+    assert result.objective - 2 == approx(
+        opf.solve(net, problem, **asked).objective, rel=1e-5, abs=1e-4
+    )
+    assert result.problem == "custom"
+
+
+def test_a_budget_on_the_objective_holds_with_contingencies():
+    def budget(state):
+        state.budget = pyo.Constraint(expr=state.objective.expr <= 1e4)
+
+    with_it, without = (
+        opf.solve(five_buses(), "cost", extend=each, contingencies="10-20")
+        for each in (budget, None)
+    )
+    assert (with_it.status, with_it.objective) == ("optimal", approx(without.objective, rel=1e-5))
 
 
 def test_the_remedies_count_it_and_keep_their_own_objective():

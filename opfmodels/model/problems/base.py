@@ -5,6 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 import pyomo.core as pyo
+from pyomo.core.expr import SumExpression, native_types
 
 from opfmodels.grid import Grid
 from opfmodels.model.formulations.base import Formulation
@@ -24,7 +25,7 @@ class Problem(ABC):
 
     def declare(self, model: Block, formulation: Formulation) -> None:
         self.constrain(model, formulation)
-        model.objective = pyo.Objective(expr=self.objective(model), sense=self.sense)
+        declare_objective(model, self.objective(model), self.sense)
 
     def constrain(self, model: Block, formulation: Formulation) -> None:
         formulation.voltages(model)
@@ -64,6 +65,13 @@ class Problem(ABC):
     def small_objective(self, grid: Grid) -> float:
         """The objective's accuracy is relative to its value, or to this if that is smaller."""
         return 1.0
+
+
+def declare_objective(model: Block, expression: Expression, sense: int) -> None:
+    """Never a bare named expression, which `objective.expr += …` would change in its place."""
+    if type(expression) not in native_types and expression.is_named_expression_type():
+        expression = SumExpression([expression])
+    model.objective = pyo.Objective(expr=expression, sense=sense)
 
 
 class PricedByPower(Problem):
