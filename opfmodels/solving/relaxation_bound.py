@@ -6,15 +6,15 @@ import pyomo.core as pyo
 
 from opfmodels.model.builder import build_model
 from opfmodels.model.model import Model
-from opfmodels.model.problems import Problem
 from opfmodels.results.result import ResultData
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.solving.cold_start import solve_once
+from opfmodels.solving.convexity import declared_obstacle, inherited_obstacle
 from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.solving.hooks import Hooks
 from opfmodels.solving.readout import result_of
 from opfmodels.solving.units import objective_unit
-from parsers import InputError, Network, Polynomial
+from parsers import InputError, Network
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
     settings, problem = model.settings, model.problem
     if model.extend:
         return Bound(obstacle="What `extend` adds may not be convex.")
-    if obstacle := "Limits are soft." if settings.soft else _not_convex(network, problem):
+    if obstacle := "Limits are soft." if settings.soft else declared_obstacle(network, problem):
         return Bound(obstacle=obstacle)
     changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
     relaxing, seconds = settings.model_copy(update=changes), Stopwatch()
@@ -53,6 +53,8 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
         hooks.deadline.check(needed=spent.expected(builds=1, exports=1))
         with spent.stage("solve"):
             cone = build_model(network, relaxing, problem)
+            if obstacle := inherited_obstacle(cone.pyomo, problem):
+                return Bound(obstacle=obstacle)
             solved = solve_once(cone, relaxing, seconds, Hooks(deadline=hooks.deadline))
             relaxed = result_of(cone, *solved, relaxing, seconds)
     except OutOfTimeError:
@@ -60,15 +62,3 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
     except InputError as error:
         return Bound(obstacle=str(error))
     return Bound(relaxed.objective if relaxed.solved else None, relaxed.status)
-
-
-def _not_convex(network: Network, problem: Problem) -> str:
-    if not problem.convex:
-        return f"The {problem.name} problem does not declare its objective `convex`."
-    units = network.generators[network.generators["in_service"]]
-    for curve in (*units["cost"], *units["reactive_cost"]) if problem.prices_power else ():
-        if isinstance(curve, Polynomial) and (
-            any(curve.coefficients[3:]) or sum(curve.coefficients[2:]) < 0
-        ):
-            return "A cost curve is concave, or of a degree above 2."
-    return ""

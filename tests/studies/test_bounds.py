@@ -1,5 +1,6 @@
 """The bound from the cone relaxation."""
 
+import pyomo.environ as pyo
 import pytest
 from pytest import approx
 
@@ -32,6 +33,35 @@ def test_there_is_no_bound_where_the_relaxation_gives_none(cost, settings, reaso
     net = constant_power(five_buses()).update("generators", "10", cost=opf.Polynomial(cost))
     result = opf.solve(net, "cost", bound=True, **settings)
     assert (result.bound, said(result, reason)) == (None, True)
+
+
+def costing(term=lambda m: 0, row=lambda m: m.pg[0] <= 9, **attributes):
+    def objective(self, model):
+        model.mine = pyo.Constraint(expr=row(model))
+        return opf.MinCost.objective(self, model) + term(model)
+
+    return type("Mine", (opf.MinCost,), {"objective": objective, **attributes})()
+
+
+@pytest.mark.parametrize(
+    ("problem", "obstacle"),
+    [
+        (costing(lambda m: 100 * m.pg[0]), None),
+        (costing(lambda m: 50 * (m.pg[0] - m.pg[1]) ** 2), None),
+        (costing(row=lambda m: m.pg[0] ** 2 <= 9), None),
+        (costing(lambda m: pyo.exp(m.pg[0]), convex=True), None),
+        (costing(lambda m: pyo.exp(m.pg[0])), "objective"),
+        (costing(lambda m: -2500 * (m.pg[1] - 0.6) ** 2), "objective"),
+        (costing(lambda m: 900 * m.pg[0] * m.pg[1]), "objective"),
+        (costing(row=lambda m: (m.pg[1] - 0.6) ** 2 >= 0.01), "mine"),
+    ],
+)
+def test_a_subclass_gets_a_bound_only_if_it_is_seen_or_said_to_be_convex(problem, obstacle):
+    result = opf.solve(constant_power(five_buses()), problem, bound=True)
+    if obstacle:
+        assert (result.bound, said(result, f"In Mine, {obstacle} is neither")) == (None, True)
+    else:
+        assert result.bound == approx(result.objective, rel=0.02)
 
 
 def test_a_bound_that_there_is_no_time_for_is_a_time_limit(monkeypatch):
