@@ -48,6 +48,8 @@ def parameter(
 
 
 def ids_of(indexed: Any) -> Integers:
+    if isinstance(indexed, np.ndarray):
+        return indexed
     return np.fromiter(indexed, np.int64, len(indexed))
 
 

@@ -4,35 +4,48 @@ A formulation names them. What a user's does not say is found out here, or else 
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from typing import Any
 
 import numpy as np
+import pyomo.core as pyo
 from pyomo.core.expr import identify_variables
 
+from custom_ipm import PyomoNLP
 from custom_ipm.export.templates.components import TemplateConstraint
 from custom_ipm.export.templates.language import places
-from opfmodels.grid import Floats
+from opfmodels.grid import Floats, Integers
 from opfmodels.model.components import holding, ids_of, spread, values, values_of
 from opfmodels.model.formulations import Formulation
+from opfmodels.model.rewriting import DeclaredRows
 from opfmodels.model.states import State
+from opfmodels.results.verification import RANGED
 
 STEP = 1e-6  # for a slope by differences
 
 
 @dataclass(frozen=True)
 class PlainLimit:
-    """The bounds of its component are in the quantity's own unit."""
+    """The bounds of its component are in the quantity's own unit, once divided by `scale`."""
 
     kind: str
     component: Any
+    ids: Integers
+    _: KW_ONLY
+    members: Integers | None = None  # these two are as in a `Rewriting`, if there is one
+    scale: Floats | float = 1.0
+
+    def positions(self, nlp: PyomoNLP) -> Integers:
+        """For each of `ids`; -1 where nothing limits it."""
+        at = self.ids[:0] if self.component is None else nlp.positions(self.component)
+        return at if self.members is None else np.append(at, -1)[self.members]
 
     def quantity(self, bounds: Floats) -> Floats:
-        return bounds
+        return bounds / self.scale
 
     def slope(self, bounds: Floats) -> Floats:
         """Of the quantity by the bound."""
-        return np.ones(len(bounds))
+        return np.ones(len(bounds)) / self.scale
 
 
 @dataclass(frozen=True)
@@ -43,10 +56,11 @@ class SquaredLimit(PlainLimit):
     least: float  # stands for a bound of 0, which has no slope
 
     def quantity(self, bounds: Floats) -> Floats:
-        return np.sqrt(np.maximum(bounds, self.least) * self.divisor)
+        return np.sqrt(np.maximum(bounds / self.scale, self.least) * self.divisor)
 
     def slope(self, bounds: Floats) -> Floats:
-        return np.where(np.isinf(bounds), 0.5, self.divisor / (2 * self.quantity(bounds)))
+        slope = self.divisor / (2 * self.scale * self.quantity(bounds))
+        return np.where(np.isinf(bounds), 0.5, slope)
 
 
 @dataclass(frozen=True)
@@ -65,29 +79,25 @@ class IndirectLimit(PlainLimit):
         return (self.quantity(bounds + STEP) - self.quantity(bounds)) / STEP
 
 
-def limits_of(state: State, formulation: Formulation) -> Iterator[PlainLimit]:
-    branches = state.grid.branches
-    for kind, component, is_squared in formulation.limits(state.block):
-        if kind == "flow" and not _is_by_branch(state, component):
-            continue
-        if not is_squared:
-            yield PlainLimit(kind, component)
-            continue
-        rating = branches.rating[places(ids_of(component), branches.id)]
-        if (divisor := _divisor(state, component, rating)) is not None:
-            yield SquaredLimit(kind, component, divisor, 1e-18 * state.grid.scale.power)
-    if state.voltage_variable is not None:
-        yield IndirectLimit("voltage", state.voltage_variable, state.block.vm)
+def limits_of(state: State) -> Iterator[PlainLimit]:
+    """As they are stated now."""
+    for limit, rows in state.limits:
+        rewriting = rows and rows.rewriting()
+        yield replace(limit, **rewriting._asdict()) if rewriting else limit
 
 
 def survey(state: State, formulation: Formulation) -> Iterator[str]:
     """Once a state is declared. Yields notes on what its formulation would have to declare."""
     block, own = state.block, f"The {formulation.name} formulation"
-    kinds = {limit.kind for limit in limits_of(state, formulation)}
+    for limit in _named_limits(state, formulation):
+        is_rows = limit.component.ctype is pyo.Constraint
+        state.limits.append((limit, DeclaredRows(limit.component) if is_rows else None))
+    kinds = {limit.kind for limit, _ in state.limits}
     lacks = "cannot be priced, or relaxed to find the least violation."
     if "voltage" not in kinds and (deciding := _deciding_variables(block.vm)):
-        state.voltage_variable = _sole_rising_variable(block.vm, deciding)
-        if state.voltage_variable is None:
+        if indirect := _by_one_rising_variable(block.vm, deciding):
+            state.limits.append((indirect, None))
+        else:
             yield (
                 f"{own} has voltage limits that {lacks} State them as a constraint "
                 "`voltage_limit` on `vm`, indexed by bus."
@@ -109,22 +119,34 @@ def survey(state: State, formulation: Formulation) -> Iterator[str]:
                 )
 
 
-def _is_by_branch(state: State, component: Any) -> bool:
-    if isinstance(component, TemplateConstraint):
+def _named_limits(state: State, formulation: Formulation) -> Iterator[PlainLimit]:
+    branches = state.grid.branches
+    for kind, component, is_squared in formulation.limits(state.block):
+        if not _is_by_element(state, kind, component):
+            continue
+        ids = ids_of(component)
+        if not is_squared:
+            yield PlainLimit(kind, component, ids)
+        elif (
+            (divisor := _divisor(component, branches.rating[places(ids, branches.id)])) > 0
+        ).all():
+            yield SquaredLimit(kind, component, ids, divisor, 1e-18 * state.grid.scale.power)
+
+
+def _is_by_element(state: State, kind: str, component: Any) -> bool:
+    if component.ctype is pyo.Var or isinstance(component, TemplateConstraint):
         return True
-    return component.is_indexed() and set(component) <= set(state.block.rated_branches)
+    known = (
+        state.block.rated_branches if kind == "flow" else getattr(state.grid, RANGED[kind][0]).id
+    )
+    return component.is_indexed() and set(component) <= set(known)
 
 
-def _divisor(state: State, component: Any, rating: Floats) -> Floats | None:
-    """However a user has scaled a row, the bound that it first had stands for the rating."""
+def _divisor(component: Any, rating: Floats) -> Floats:
+    """However a formulation has scaled a row, its bound stands for the rating."""
     if isinstance(component, TemplateConstraint):
         return rating
-    known, divisor = state.divisors.get(component.local_name, (None, rating))
-    if known is not component or len(divisor) != len(rating):
-        bounds = np.array([row.ub or np.nan for row in component.values()])
-        divisor = rating**2 / bounds
-        state.divisors[component.local_name] = component, divisor
-    return divisor if (divisor > 0).all() else None
+    return rating**2 / np.array([row.ub or np.nan for row in component.values()])
 
 
 def _deciding_variables(vm: Any) -> dict[int, list[Any]]:
@@ -132,15 +154,15 @@ def _deciding_variables(vm: Any) -> dict[int, list[Any]]:
     return found if any(found.values()) else {}
 
 
-def _sole_rising_variable(vm: Any, deciding: dict[int, list[Any]]) -> Any:
+def _by_one_rising_variable(vm: Any, deciding: dict[int, list[Any]]) -> IndirectLimit | None:
     family = next(filter(None, deciding.values()))[0].parent_component()
     if list(family) != list(vm) or any(
         len(own) != 1 or own[0] is not family[bus] for bus, own in deciding.items()
     ):
         return None
     is_bounded = any(member.has_lb() or member.has_ub() for member in family.values())
-    rises = (IndirectLimit("voltage", family, vm).slope(values(family)) > 0).all()
-    return family if is_bounded and rises else None
+    limit = IndirectLimit("voltage", family, ids_of(family), vm)
+    return limit if is_bounded and (limit.slope(values(family)) > 0).all() else None
 
 
 def _load_slopes(state: State, part: str) -> Floats:

@@ -1,7 +1,7 @@
 """From a model's variables, parameters and bounds back to the network's terms."""
 
 import copy
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Container, Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -10,13 +10,16 @@ import pandas as pd
 import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP, Solution
-from opfmodels.grid import Floats, Grid
+from custom_ipm.export.templates.language import places
+from opfmodels.grid import Floats, Grid, Integers
 from opfmodels.model.components import spread, values
 from opfmodels.model.limits import PlainLimit, limits_of
 from opfmodels.model.model import Memory, Model
-from opfmodels.model.states import Block
+from opfmodels.model.states import Block, State
 from opfmodels.results.verification import RANGED, one_per_unit
 from parsers import Network
+
+ROUNDING = 1e-7
 
 
 def variables_of(model: Block) -> Callable[[], dict[str, Any]]:
@@ -25,18 +28,18 @@ def variables_of(model: Block) -> Callable[[], dict[str, Any]]:
 
 
 class Reading:
-    """The limits and multipliers of a model's base case, from its NLP."""
+    """The limits and multipliers of one state, by default the base case, from a model's NLP."""
 
-    def __init__(self, model: Model, nlp: PyomoNLP) -> None:
-        self._model, self._nlp = model, nlp
-        self._limits = list(limits_of(model.base, model.formulation))
+    def __init__(self, model: Model, nlp: PyomoNLP, state: State | None = None) -> None:
+        self._model, self._nlp, self._state = model, nlp, state or model.base
+        self._limits = list(limits_of(self._state))
         self._lower = np.concatenate([nlp.c_lower, nlp.x_lower, [-np.inf]])  # the last for -1
         self._upper = np.concatenate([nlp.c_upper, nlp.x_upper, [np.inf]])
 
     def grid(self, loads: pd.DataFrame) -> Grid:
         """The grid with the limits that the model has now. Its user may have changed them."""
-        memory, bounds = self._model.memory, [self._bounds(limit, True) for limit in self._limits]
-        read = np.concatenate([side for sides in bounds for side in sides])
+        sides = (side / each.scale for each in self._limits for side in self._bounds(each, True))
+        memory, read = self._model.memory, np.concatenate([*sides])
         if memory.nlp is not self._nlp:
             memory = Memory()
         if memory.grid is None or not np.array_equal(read, memory.bounds):
@@ -45,52 +48,55 @@ class Reading:
 
     def enforced(self, *, pinning: bool = True) -> Network:
         """With `pinning`, the value of a fixed variable takes the place of its bounds."""
-        network = copy.copy(self._model.grid.network)
+        network = copy.copy(self._state.grid.network)
         for table in ("buses", "generators", "branches", "shunts"):
             setattr(network, table, getattr(network, table).copy(deep=False))
-        ratings = []
         for limit in self._limits:
-            ids = list(limit.component)
-            lower, upper = map(limit.quantity, self._bounds(limit, pinning))
-            if limit.kind == "flow":
-                ratings.append(pd.Series(network.base_mva * upper, ids))
-            elif ids:
+            if limit.kind != "flow" and len(limit.ids):
+                lower, upper = map(limit.quantity, self._bounds(limit, pinning))
                 table, unit, _, low, high = RANGED[limit.kind]
                 scale = one_per_unit(unit, network.base_mva)
                 frame = getattr(network, table)
-                at = frame.index.get_indexer(np.array(ids))
+                at = frame.index.get_indexer(limit.ids)
                 for column, bounds in ((low, lower), (high, upper)):
                     limits = frame[column].to_numpy(copy=True)
                     limits[at] = scale * bounds
                     frame[column] = limits
-        if ratings:
-            loosest = pd.concat(ratings, axis=1).fillna(np.inf).max(axis=1)
-            network.branches["rating_mva"] = loosest.reindex(
-                network.branches.index, fill_value=np.inf
-            )
+        if ratings := [rating for _, rating in self._ratings()]:
+            loosest = pd.Series(np.max(ratings, axis=0), self._state.grid.branches.id)
+            loosest = loosest.reindex(network.branches.index, fill_value=np.inf)
+            network.branches["rating_mva"] = network.base_mva * loosest
         return network
+
+    def unenforced_rows(self, soft: Container[str]) -> Iterator[Integers]:
+        """The positions of rows among the limits that `enforced` cannot tell."""
+        for limit in self._limits:
+            if limit.component is not None and limit.members is not None:
+                yield np.setdiff1d(self._nlp.positions(limit.component), limit.positions(self._nlp))
+        ratings = [] if "flow" in soft else self._ratings()
+        for limit, rating in ratings:  # at one end, a branch may have a tighter one
+            is_tighter = rating * (1 + ROUNDING) < np.max([other for _, other in ratings], axis=0)
+            yield limit.positions(self._nlp)[
+                is_tighter[places(limit.ids, self._state.grid.branches.id)]
+            ]
 
     def multipliers(self, solution: Solution) -> dict[str, Floats]:
         """By kind of limit, d(objective)/d(limit) in per unit, over the grid's elements."""
-        base, grid, found = self._model.base, self._model.grid, dict[str, Floats]()
+        base, grid, found = self._state, self._state.grid, dict[str, Floats]()
         stacked = -self._nlp.sense * np.concatenate(
             [solution.row_multipliers, solution.bound_multipliers, [0]]
         )
         for limit in self._limits:
-            at = self._nlp.positions(limit.component)
+            at = limit.positions(self._nlp)
             at_upper = self._nlp.sense * stacked[at] < 0
             slopes = stacked[at] / limit.slope(np.where(at_upper, self._upper[at], self._lower[at]))
             if limit.kind == "flow":
                 slopes = np.where(at_upper, slopes, -slopes)
-                found["flow"] = found.get("flow", 0) + spread(
-                    grid.branches, limit.component, slopes, 0.0
-                )
+                found["flow"] = found.get("flow", 0) + spread(grid.branches, limit.ids, slopes, 0.0)
                 continue
             elements = getattr(grid, RANGED[limit.kind][0])
             for side, chosen in (("min", ~at_upper), ("max", at_upper)):
-                found[f"{limit.kind}_{side}"] = spread(
-                    elements, limit.component, slopes * chosen, 0.0
-                )
+                found[f"{limit.kind}_{side}"] = spread(elements, limit.ids, slopes * chosen, 0.0)
         for kind in ("p_balance", "q_balance"):  # one more unit of load lowers the row's bound
             if (rows := base.block.component(kind)) is not None:
                 by_bound = spread(grid.buses, rows, stacked[self._nlp.positions(rows)], 0.0)
@@ -103,10 +109,22 @@ class Reading:
         rows = self._model.pyomo.component_objects(pyo.Constraint, active=True)
         return _labelled((each, duals[self._nlp.positions(each)]) for each in rows)
 
+    def _ratings(self) -> list[tuple[PlainLimit, Floats]]:
+        """For each end, over the grid's branches."""
+        branches = self._state.grid.branches
+        return [
+            (
+                limit,
+                spread(branches, limit.ids, limit.quantity(self._bounds(limit, False)[1]), np.inf),
+            )
+            for limit in self._limits
+            if limit.kind == "flow"
+        ]
+
     def _bounds(self, limit: PlainLimit, pinning: bool) -> tuple[Floats, Floats]:
-        positions = self._nlp.positions(limit.component)
+        positions = limit.positions(self._nlp)
         lower, upper = self._lower[positions], self._upper[positions]
-        if limit.component.ctype is pyo.Var:  # one that is fixed, or unused, stays where it is
+        if isinstance(limit.component, pyo.Var):  # one that is fixed, or unused, stays where it is
             absent = np.flatnonzero(positions < 0)
             members = list(limit.component.values()) if len(absent) else []
             for i, variable in ((i, members[i]) for i in absent):

@@ -42,9 +42,8 @@ class State:
     extended_injections: int = 0  # the first so many are from `extend`
     shared: list[Any] = field(default_factory=list)  # the base case's variables that it follows
 
-    # What had to be found out about a user's formulation: see `limits`.
-    voltage_variable: Any = None
-    divisors: dict[str, tuple[Any, Floats]] = field(default_factory=dict)
+    # What `limits.survey` has found out about its formulation.
+    limits: list[tuple[Any, Any]] = field(default_factory=list)  # each with its declared rows
     load_slopes: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -1,5 +1,6 @@
 """A solution → the tables of a `Result`, through the independent check. The verdict comes later."""
 
+from collections.abc import Container
 from typing import Any
 
 import numpy as np
@@ -8,7 +9,7 @@ import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP, Solution, Status
 from custom_ipm.nlp import stacked_bounds
-from opfmodels.grid import Floats, Grid
+from opfmodels.grid import Flags, Floats, Grid
 from opfmodels.model.components import holding
 from opfmodels.model.devices.interchange import broken_interchange
 from opfmodels.model.model import Model
@@ -84,10 +85,12 @@ def read_out(
     # The check fails no inexact formulation, so its point must at least meet its own rows.
     unchecked = is_optimal and not (result.is_exact or violating or settings.soft)
     if unexplained or unchecked or model.is_open:
-        own = _broken_constraints(
-            model, nlp, solution, tolerance, ours_too=unexplained or unchecked
+        is_unknown = _unknown_to_the_check(
+            model, nlp, settings.soft, may_break=violating or nlp.relaxed
         )
-        if own:
+        if own := _broken_constraints(
+            model, nlp, solution, tolerance, is_unknown | unexplained | unchecked
+        ):
             result.violations = joined(result.violations, pd.DataFrame(own, columns=COLUMNS))
     return result
 
@@ -99,21 +102,30 @@ def excess_of(model: Model, nlp: PyomoNLP, x: Floats) -> tuple[Floats, Floats, F
     return limit, level, np.abs(level - limit) / np.maximum(units.stacked, np.abs(limit))
 
 
-def _broken_constraints(
-    model: Model, nlp: PyomoNLP, solution: Solution, tolerance: float, *, ours_too: bool
-) -> list[tuple[Any, ...]]:
-    """Rows and bounds by their Pyomo names, for those that the independent check cannot know."""
-    is_unknown = np.ones(len(nlp.c_lower) + len(solution.x) + 1, dtype=bool)  # the last for -1
-    for state in () if ours_too else model.states:
+def _unknown_to_the_check(
+    model: Model, nlp: PyomoNLP, soft: Container[str], *, may_break: bool
+) -> Flags:
+    """By row and variable. `may_break` says that no solver has held the point to the limits."""
+    is_unknown = np.ones(len(nlp.c_lower) + len(nlp.x0) + 1, dtype=bool)  # the last for -1
+    for state in model.states:
         for component in state.block.component_objects(
             (pyo.Constraint, pyo.Var), descend_into=False
         ):
             if component.local_name in state.built:
                 is_unknown[nlp.positions(component)] = False
-    if not (is_unknown[:-1].any() or nlp.relaxed):
+        for rows in Reading(model, nlp, state).unenforced_rows(soft) if may_break else ():
+            is_unknown[rows] = True
+    return is_unknown[:-1]
+
+
+def _broken_constraints(
+    model: Model, nlp: PyomoNLP, solution: Solution, tolerance: float, chosen: Flags
+) -> list[tuple[Any, ...]]:
+    """The chosen rows and bounds, by their Pyomo names."""
+    if not (chosen.any() or nlp.relaxed):
         return []
     limit, level, excess = excess_of(model, nlp, solution.x)
-    broken = np.flatnonzero(~(excess <= tolerance) & is_unknown[:-1])
+    broken = np.flatnonzero(~(excess <= tolerance) & chosen)
     rows = [
         ("constraint", nlp.member(at).name, limit[at], level[at], "")
         for at in broken[np.argsort(-excess[broken])].tolist()

@@ -42,8 +42,8 @@ class Limits:
         is_pinned, sizes, parts = np.append(lower == upper, False), units.stacked, []
         for state in model.states:
             name = np.array(state.title, dtype=object)
-            for limit, is_control in _candidates(model, state):
-                at = nlp.positions(limit.component)
+            for limit, is_control in _candidates(state):
+                at = limit.positions(nlp)
                 kept = has_room[at] | (is_pinned[at] & _unheld(state, limit))
                 facts = (
                     np.full(len(at), f) for f in (limit.kind, name, is_control, state.required)
@@ -68,7 +68,7 @@ def _unheld(state: State, limit: PlainLimit) -> Any:
     if limit.kind != "voltage":
         return False
     buses = state.grid.buses
-    return np.isin(list(limit.component), buses.id[~buses.regulated])
+    return np.isin(limit.ids, buses.id[~buses.regulated])
 
 
 def _floor(limit: PlainLimit, lower: Floats, row_scale: Floats) -> Floats:
@@ -81,12 +81,12 @@ def _floor(limit: PlainLimit, lower: Floats, row_scale: Floats) -> Floats:
     return floor
 
 
-def _candidates(model: Model, state: State) -> Iterator[tuple[PlainLimit, Any]]:
+def _candidates(state: State) -> Iterator[tuple[PlainLimit, Any]]:
     controls = {kind.name: settable(state.grid, kind) for kind in control_kinds(state.grid)}
-    for limit in limits_of(state, model.formulation):
+    for limit in limits_of(state):
         if limit.kind in OPERATING:
             yield limit, False
         elif limit.kind in ("generator_p", "generator_q"):
             yield limit, controls[limit.kind]
     if "interchange" in state.built and (rows := state.block.component("interchange")) is not None:
-        yield PlainLimit("interchange", rows), False
+        yield PlainLimit("interchange", rows, np.arange(len(rows))), False
