@@ -1,12 +1,17 @@
-"""What a user has changed on a built model, carried over to a study's other states."""
+"""What a user or an extension has changed in a model, for those who work with its network."""
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import pyomo.core as pyo
 
+from opfmodels.grid import Injected, OperatingPoint
+from opfmodels.model.components import values
 from opfmodels.model.model import Model
 from opfmodels.model.readback import Reading
+from opfmodels.model.states import State
 from opfmodels.results.verification import RANGED
 from parsers import Network
 from parsers.errors import listing
@@ -14,22 +19,48 @@ from parsers.errors import listing
 _DEVICES = ("tap", "shift", "shunt")
 
 
+class ChangedLimits(NamedTuple):
+    kind: str
+    table: str
+    limits: pd.DataFrame  # the rows that have changed, and the columns of that kind
+
+
 def with_model_limits(network: Network, model: Model, reading: Reading) -> tuple[Network, bool]:
     """The network with the limits that the model has now, and whether it has redispatch."""
     built, present = model.extended_limits or model.grid.network, reading.enforced(pinning=False)
     network, redispatch = network.replace(), model.redispatch
-    limits = {kind: (table, [low, high]) for kind, (table, _, _, low, high) in RANGED.items()}
-    for kind, (table, columns) in (limits | {"flow": ("branches", ["rating_mva"])}).items():
+    for kind, table, limits in changed_limits(built, present):
         frame = getattr(network, table)
-        was, now = (getattr(each, table)[columns].to_numpy() for each in (built, present))
-        changed = ~np.isclose(was, now, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
-        changed &= frame["in_service"].to_numpy()
-        if kind in _DEVICES:  # one that is tied to another has no bounds of its own
-            changed &= np.isfinite(now).all(axis=1)
-        if kind == "generator_p" and changed.any() and not redispatch:
-            frame[columns], redispatch = np.nan, True  # a unit with no range is still held
-        frame.loc[changed, columns] = now[changed]
+        if kind == "generator_p" and not redispatch:
+            frame[limits.columns], redispatch = np.nan, True  # a unit with no range is still held
+        frame.loc[limits.index, limits.columns] = limits
     return network, redispatch
+
+
+def changed_limits(built: Network, present: Network) -> Iterator[ChangedLimits]:
+    kinds = {kind: (table, [low, high]) for kind, (table, _, _, low, high) in RANGED.items()}
+    for kind, (table, columns) in (kinds | {"flow": ("branches", ["rating_mva"])}).items():
+        was, now = (getattr(each, table)[columns] for each in (built, present))
+        changed = ~np.isclose(was, now, rtol=1e-9, atol=0, equal_nan=True).all(axis=1)
+        changed &= getattr(built, table)["in_service"].to_numpy()
+        if kind in _DEVICES:  # one that is tied to another has no bounds of its own
+            changed &= np.isfinite(now.to_numpy()).all(axis=1)
+        if changed.any():
+            yield ChangedLimits(kind, table, now[changed])
+
+
+def added_loads(state: State, point: OperatingPoint) -> Iterator[Injected]:
+    """What `pd` and `qd` draw at this point beyond the loads that the state was declared with."""
+    buses, block = state.grid.buses, state.block
+    usual = point.load_factor * buses.demand(point.vm)
+    for unit, declared, drawn, present in (
+        (1, buses.pd, usual.real, values(block.pd)),
+        (1j, buses.qd, usual.imag, values(block.qd)),
+    ):
+        factor = np.broadcast_to(point.load_factor, len(buses)).astype(float)
+        added = (present - declared) * np.divide(drawn, declared, out=factor, where=declared != 0)
+        for at in np.flatnonzero(added):
+            yield Injected("load", int(buses.id[at]), -unit * added[at])
 
 
 def base_case_only(model: Model) -> Iterator[str]:

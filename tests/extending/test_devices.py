@@ -230,6 +230,75 @@ def test_a_relative_change_is_made_once_in_every_state(is_built):
     )
 
 
+def after_the_outage(edit):
+    return lambda state: state.title and edit(state)
+
+
+def more_load(state):
+    state.pd[40] *= 1.2
+    state.qd[10] = 0.05
+
+
+def as_injections(state):
+    opf.inject(state, 40, p=-0.09), opf.inject(state, 10, q=-0.05)
+
+
+def emergency(table, at, **limits):
+    return {"edit": {table: [{"at": at, **limits}]}}
+
+
+@pytest.mark.parametrize(
+    ("edit", "alike", "status"),
+    [
+        (more_load, {"extend": after_the_outage(as_injections)}, "optimal"),
+        (
+            lambda s: s.rating[1].set_value(0.9),
+            emergency("branches", "10-30", emergency_rating_mva=90),
+            "optimal",
+        ),
+        (
+            lambda s: s.rating[1].set_value(0.01),
+            emergency("branches", "10-30", emergency_rating_mva=1),
+            "infeasible",
+        ),
+        (
+            lambda s: (s.from_limit[1].deactivate(), s.to_limit[1].deactivate()),
+            emergency("branches", "10-30", emergency_rating_mva=999),
+            "optimal",
+        ),
+        (
+            lambda s: (s.vm[30].setlb(1.2), s.vm[30].setub(1.3)),
+            emergency("buses", 30, vm_emergency_min_pu=1.2, vm_emergency_max_pu=1.3),
+            "infeasible",
+        ),
+    ],
+    ids=["loads", "higher rating", "lower rating", "no rating", "voltage"],
+)
+def test_screening_follows_what_is_changed_in_a_state(edit, alike, status):
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=70)
+    asked = {"problem": "cost", "contingencies": "10-20"}
+    result, expected = (
+        opf.solve(net, extend=after_the_outage(edit), **asked),
+        opf.solve(net, **asked, **alike),
+    )
+    assert result.status == expected.status == status
+    assert result.contingencies["status"].tolist() == expected.contingencies["status"].tolist()
+    assert result.violations["element"].tolist() == expected.violations["element"].tolist()
+    assert (
+        result.objective
+        == approx(expected.objective, rel=1e-4)
+        != opf.solve(net, **asked).objective
+    )
+
+
+@pytest.mark.parametrize("asked", [{"contingencies": "bus:60"}, {"n_1": True}], ids=str)
+def test_a_device_does_not_lessen_the_load_that_is_lost(asked):
+    net = five_buses().add("buses", bus=60).add("branches", from_bus=40, to_bus=60, x_pu=0.1)
+    net = net.add("loads", bus=60, p_mw=7)
+    result = opf.solve(net, "cost", extend=lambda state: opf.inject(state, 60, p=0.03), **asked)
+    assert result.contingencies["lost_mw"].max() == approx(7)
+
+
 def test_there_is_no_bound_for_what_may_not_be_convex():
     result = opf.solve(constant_power(five_buses()), "cost", extend=inverter(), bound=True)
     assert (result.bound, said(result, "may not be convex")) == (None, True)

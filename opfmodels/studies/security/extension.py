@@ -6,13 +6,24 @@ import numpy as np
 import pyomo.core as pyo
 
 from custom_ipm import PyomoNLP
+from opfmodels.grid import OperatingPoint
 from opfmodels.model.components import holding
+from opfmodels.model.readback import Reading
 from opfmodels.model.scenarios import add_scenario, remove_scenario
 from opfmodels.model.states import Block, State
+from opfmodels.model.user_edits import added_loads, changed_limits
 from opfmodels.solving.readout import excess_of
-from opfmodels.studies.security.screening import Finding, Screen
+from opfmodels.studies.security.screening import Finding, Plan, Screen
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
+
+
+def as_extended(study: Study, trial: Trial, title: str, point: OperatingPoint) -> Plan:
+    """With the loads and limits that the extension has left in a state of the model."""
+    state = study.scenarios[title]
+    enforced = Reading(study.model, trial.export.nlp, state).enforced()
+    limits = [*changed_limits(state.grid.network, enforced)]
+    return Plan(point.with_injections(*added_loads(state, point)), limits)
 
 
 def held_to_extension(study: Study, trial: Trial, screen: Screen, finding: Finding) -> Finding:

@@ -16,9 +16,9 @@ from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.solving.executors import cluster_executor
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from opfmodels.studies.security.corrective import is_hopeless
-from opfmodels.studies.security.extension import held_to_extension
+from opfmodels.studies.security.extension import as_extended, held_to_extension
 from opfmodels.studies.security.findings import Findings
-from opfmodels.studies.security.screening import Finding, Screen
+from opfmodels.studies.security.screening import Finding, Plan, Screen
 from opfmodels.studies.security.warm_start import carried_over
 from opfmodels.studies.study import LEAST_PRICE, Study
 from opfmodels.studies.trial import Trial
@@ -160,10 +160,9 @@ class Security(ExitStack):
         study = self._study
         names = list(self._modelled) if study.settings.corrective or study.model.extend else []
         base, *states = study.points(trial, study.model.base, *(study.scenarios[n] for n in names))
-        # The screen's network has the base case's injections already, as loads.
-        undone = [each._replace(power=-each.power) for each in base.injections]
         planned = {
-            n: point.with_injections(*undone) for n, point in zip(names, states, strict=True)
+            name: as_extended(study, trial, name, point) if study.model.extend else Plan(point)
+            for name, point in zip(names, states, strict=True)
         }
         # Only the model can plan a correction that meets what an extension asks.
         facts = study.model.redispatch, study.settings, planned, study.model.extend is None

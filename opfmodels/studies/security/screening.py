@@ -5,14 +5,15 @@ from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy.sparse.csgraph import connected_components
 
-from opfmodels.grid import Flags, Grid, OperatingPoint
+from opfmodels.grid import Flags, Floats, Grid, Injected, OperatingPoint
 from opfmodels.grid.controls import control_kinds
+from opfmodels.model.user_edits import ChangedLimits
 from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.preparation.changes import with_dispatch
@@ -40,23 +41,29 @@ class Finding:
     corrections: pd.DataFrame | None = field(default=None, compare=False)
 
 
+class Plan(NamedTuple):
+    """What the model says of a contingency that it holds."""
+
+    point: OperatingPoint  # with its corrective moves, and its devices as they then stand
+    limits: Sequence[ChangedLimits] = ()  # by an extension
+
+
 @dataclass(frozen=True)
 class Screen:
     """Called with some contingencies. It pickles, so any `Executor` can run it."""
 
     network: Network  # at the operating point
+    injections: Sequence[Injected]  # which are among its loads
     redispatch: bool
     settings: Settings
-    planned: Mapping[
-        str, OperatingPoint
-    ]  # the corrected state of each contingency that is in the model
+    planned: Mapping[str, Plan]
     corrects: bool  # it looks for corrective moves by itself
     deadline: Deadline
     model_seconds: float  # to build and export the network once
 
     @classmethod
     def at(cls, network: Network, grid: Grid, state: OperatingPoint, *others: Any) -> "Screen":
-        return cls(at_operating_point(network, tabulate(grid, state)), *others)
+        return cls(at_operating_point(network, tabulate(grid, state)), state.injections, *others)
 
     def __call__(self, contingencies: Sequence[Contingency]) -> list[Finding]:
         """Of the first few only, if the deadline passes."""
@@ -71,9 +78,12 @@ class Screen:
         return Screen, tuple(getattr(self, each.name) for each in fields(self))
 
     def after(self, contingency: Contingency) -> tuple[Grid, Outcome]:
-        grid = self._grid(contingency.applied_to(self.network))
-        planned = self.planned.get(contingency.name)
-        start = planned and replace(planned, load_factor=1.0, extra_load=0.0)
+        plan = self.planned.get(contingency.name)
+        grid = self._grid(contingency.applied_to(self.network), plan.limits if plan else ())
+        if plan is None:
+            return grid, solve_flow(grid)
+        undone = (each._replace(power=-each.power) for each in self.injections)
+        start = replace(plan.point, load_factor=1.0, extra_load=0.0).with_injections(*undone)
         return grid, solve_flow(grid, start)
 
     def _quickly(self, contingency: Contingency) -> Finding | None:
@@ -88,7 +98,7 @@ class Screen:
         island = connected_components(links.T @ links, directed=False)[1]
         if (adrift := ~np.isin(island, island[base.buses.reference])).any():
             dead = adrift & ~np.isin(island, island[self._can_supply])
-            lost_mw = base.base_mva * base.buses.pd[dead].sum()
+            lost_mw = self._load_mw[dead].sum()
             return None if contingency.required else Finding(contingency, True, lost_mw=lost_mw)
         grid, lines = copy.copy(base), base.branches
         grid.branches = replace(
@@ -112,11 +122,11 @@ class Screen:
                     f"After {contingency.name}, nothing is energised, so nothing can be secured."
                 )
                 raise InputError(reason, field="contingencies") from None
-            return Finding(contingency, True, lost_mw=base.base_mva * base.buses.pd.sum())
+            return Finding(contingency, True, lost_mw=self._load_mw.sum())
         lost = set(base.buses.id.tolist()) - set(grid.buses.id.tolist()) - contingency.lost_buses()
         facts: dict[str, Any] = {
             "islands": bool(lost) or grid.buses.reference.sum() > base.buses.reference.sum(),
-            "lost_mw": base.base_mva * (base.buses.pd.sum() - grid.buses.pd.sum()),
+            "lost_mw": self._load_mw[~np.isin(base.buses.id, grid.buses.id)].sum(),
         }
         if facts["islands"] and not contingency.required:
             return Finding(contingency, **facts)
@@ -150,12 +160,24 @@ class Screen:
         passed = excesses(grid, state, self.settings.flow_limit)
         return (each for each in passed if not each.kind.startswith(soft))
 
-    def _grid(self, network: Network) -> Grid:
-        return Grid(with_dispatch(network, redispatch=self.redispatch))
+    def _grid(self, network: Network, changes: Sequence[ChangedLimits] = ()) -> Grid:
+        network = with_dispatch(network, redispatch=self.redispatch)
+        for _, table, limits in changes:
+            frame = getattr(network, table).copy()
+            frame.loc[limits.index, limits.columns] = limits
+            network = network.replace(**{table: frame})
+        return Grid(network)
 
     @cached_property
     def _base(self) -> Grid:
         return self._grid(self.network.replace(**emergency_tables(self.network)))
+
+    @cached_property
+    def _load_mw(self) -> Floats:
+        buses, load = self._base.buses, self._base.buses.pd.copy()
+        for _, bus, power in self.injections:
+            load[buses.id == bus] += power.real
+        return self._base.base_mva * load
 
     @cached_property
     def _can_supply(self) -> Flags:
