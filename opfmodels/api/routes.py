@@ -12,6 +12,7 @@ from opfmodels.model.readback import Reading, with_model_loads
 from opfmodels.model.user_edits import base_case_only, with_model_limits
 from opfmodels.results.result import ResultData
 from opfmodels.results.stopwatch import Stopwatch
+from opfmodels.results.verification import EQUATIONS
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.cold_start import calls_for_diagnosis, solve_once
 from opfmodels.solving.fixed_variables import name_fixed_outside_limits
@@ -58,6 +59,7 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
 
 def solve_built(model: Model, settings: Settings, hooks: Hooks) -> ResultData:
     seconds = Stopwatch()
+    model.base.check_names()
     if _is_study(model, settings) or is_pyomo_solver(hooks.method):  # both change the model
         with seconds.stage("build"):
             model = model.copy()
@@ -67,6 +69,7 @@ def solve_built(model: Model, settings: Settings, hooks: Hooks) -> ResultData:
 def read_built(model: Model) -> ResultData:
     """Whatever values it holds."""
     seconds = Stopwatch()
+    model.base.check_names()
     with seconds.stage("export"):
         nlp = PyomoNLP(model.pyomo, feasibility=True, relaxed=True)
     solution, present = solution_held(model, nlp, Status.OPTIMAL), _present(model, nlp)
@@ -142,6 +145,12 @@ def _concluded(model: Model, result: ResultData, evidence: Evidence, grid: Grid)
     result = against_declared_limits(judged(result, evidence, grid), model)
     if model.is_open:
         name_fixed_outside_limits(result, model)
+        is_unbalanced = not result.solved and result.violations["kind"].isin(EQUATIONS).any()
+        if is_unbalanced and evidence.solver is Status.OPTIMAL and not evidence.given:
+            result.notes.append(
+                "The check does not follow a change to a balance, or to an expression such as "
+                "`p_load` or `p_from`. Use `pd` and `qd`, or `inject`, or edit the network."
+            )
     return result
 
 

@@ -34,7 +34,7 @@ def declaring(
     block.flow_limit = model.settings.flow_limit
     _declare_sets(block, grid)
     yield state
-    state.built = set(block.component_map())
+    state.take_stock()
     notes = tuple(survey(state, formulation))
     model.network.notes += () if scenario else notes
     _extend(model, state)
@@ -58,6 +58,7 @@ def _extend(model: Model, state: State) -> None:
             "Test for it first, as with `if k in state.branches`.",
             field="extend",
         ) from error
+    state.check_names()
     state.extended = set(state.block.component_map()) - state.built
     state.extended_injections = len(state.injections)
     if not state.scenario:

@@ -10,6 +10,8 @@ from parsers import InputError, Network
 Block = Any  # a ConcreteModel, or one of its Blocks; Pyomo has no type information
 Expression = Any
 
+_READ_BACK = "vm", "va", "vr", "vi", "pg", "qg", "tap", "shift", "bs", "pd", "qd"
+
 
 @dataclass(frozen=True)
 class Scenario:
@@ -38,6 +40,7 @@ class State:
     templates: bool  # its rules are kept as templates
     built: set[str] = field(default_factory=set)  # the names of our own components
     extended: set[str] = field(default_factory=set)  # and of those that `extend` added
+    read_back: dict[str, Any] = field(default_factory=dict)  # components that results come from
     injections: list[Injection] = field(default_factory=list)
     extended_injections: int = 0  # the first so many are from `extend`
     shared: list[Any] = field(default_factory=list)  # the base case's variables that it follows
@@ -56,6 +59,23 @@ class State:
     @property
     def required(self) -> bool:
         return self.scenario is None or self.scenario.required
+
+    def take_stock(self) -> None:
+        """Once our own components are declared."""
+        own = self.block.component_map()
+        self.built, self.read_back = (
+            set(own),
+            {name: own[name] for name in _READ_BACK if name in own},
+        )
+
+    def check_names(self) -> None:
+        """Pyomo lets a new component take an old one's name, while the equations keep the old."""
+        for name, component in self.read_back.items():
+            if self.block.component(name) is not component:
+                raise InputError(
+                    f"`{name}` is one of the model's own components, and was replaced or deleted. "
+                    "Give yours another name."
+                )
 
     def owns(self, member: Any) -> bool:
         """Whether a variable or a row is one of our own in this state, and not its user's."""

@@ -64,7 +64,25 @@ def test_the_check_would_miss_no_injection_that_is_not_declared():
     def secret(state):
         state.p_load[30].expr -= 0.1
 
-    assert opf.solve(five_buses(), "cost", extend=secret).status == "numerical_failure"
+    result = opf.solve(five_buses(), "cost", extend=secret)
+    assert (result.status, said(result, "or `inject`")) == ("numerical_failure", True)
+
+
+@pytest.mark.parametrize("name", ["bs", "tap", "pd"])
+def test_a_variable_may_not_take_the_name_of_one_of_ours(name):
+    def clash(state):
+        state.del_component(name)
+        state.add_component(name, pyo.Var(bounds=(0, 0.1)))
+
+    model = opf.build(five_buses())
+    clash(model)
+    for attempt in (
+        lambda: opf.solve(five_buses(), extend=clash),
+        lambda: opf.solve(model),
+        lambda: opf.Result.from_model(model),
+    ):
+        with pytest.raises(opf.InputError, match=f"`{name}` is one of the model's own"):
+            attempt()
 
 
 def test_a_built_model_takes_one_too_and_keeps_it_after_a_contingency():
