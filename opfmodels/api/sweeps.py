@@ -56,6 +56,8 @@ def sweep(
 def _named(over: Any) -> Iterable[tuple[Any, Any]]:
     if isinstance(over, Mapping):
         return over.items()
+    if isinstance(over, str) or not isinstance(over, Iterable):
+        raise InputError(f"Give a list of scenarios, such as [0.9, 1], not {over!r}.", field="over")
     if not isinstance(over, pd.DataFrame):
         return ((s if isinstance(s, Real) else i, s) for i, s in enumerate(over))
     # A header that was read from a file is text.

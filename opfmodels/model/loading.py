@@ -14,7 +14,7 @@ from parsers import InputError
 
 def load(pyomo: Block, variables: Mapping[str, Any], duals: Mapping[str, Any]) -> None:
     """Everything is matched first, so that a refusal leaves the model as it was."""
-    model_of(pyomo)
+    base = model_of(pyomo).base
     if not variables:
         raise InputError(
             "This result holds no values of variables. One from `solve` does, unless it was "
@@ -23,6 +23,8 @@ def load(pyomo: Block, variables: Mapping[str, Any], duals: Mapping[str, Any]) -
     members, numbers = [], []
     for family in pyomo.component_objects(pyo.Var):
         known = _by_index(variables.get(family.name, {}))
+        if family.name in base.read_back and len(known) > len(family):
+            raise InputError(f"The result has more of {family.name}, so it is of another model.")
         for index, member in family.items():
             if index not in known:
                 reason = f"The result has no value of {member.name}, so it is of another model."

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 import pyomo.core as pyo
-from pyomo.opt import TerminationCondition
+from pyomo.opt import SolverStatus, TerminationCondition
 
 from custom_ipm import PyomoNLP, Solution, Status
 from custom_ipm.frontends.pyomo_results import warm_start
@@ -70,9 +70,14 @@ def solve_by_pyomo(
                 field="solver",
             ) from error
         status = _STATUSES.get(ended, Status.NUMERICAL_FAILURE)
-        if len(outcome.solution) and status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
+        has_point = len(outcome.solution) and outcome.solver.status is not SolverStatus.error
+        if has_point := has_point and status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
             pyomo.solutions.load_from(outcome)
-    notes = () if status is Status.OPTIMAL else (f"{name} ended as {ended}.",)
+    notes: tuple[str, ...] = () if status is Status.OPTIMAL else (f"{name} ended as {ended}.",)
+    if not has_point and status is not Status.INFEASIBLE:
+        notes += ("It gave no point, so the tables show the start.",)
+    if status is Status.NUMERICAL_FAILURE:
+        notes += ("Check that it takes this kind of problem.",)
     nlp.refresh()
     return nlp, solution_held(model, nlp, status, notes)
 

@@ -57,6 +57,9 @@ def test_a_result_of_another_model_is_refused_and_a_fixed_value_is_kept():
         result.load_into(model)
     with pytest.raises(opf.InputError, match="holds no values"):
         opf.Result.from_json(result.to_json()).load_into(model)
+    with pytest.raises(opf.InputError, match="more of vm"):
+        larger = five_buses().add("buses", bus=60).add("branches", from_bus=40, to_bus=60, x_pu=1)
+        opf.solve(larger, "loadability").load_into(model)
     assert model.vm[30].value == before
     model.tau.fix(0)
     model = opf.build(five_buses())
@@ -101,6 +104,14 @@ def test_a_claim_of_infeasibility_is_examined(highs):
     )
     assert (result.status, set(result.violations["kind"])) == ("infeasible", {"flow"})
     assert said(result, "highs ended as infeasible")
+
+
+def test_an_unbounded_programme_is_a_failure_with_a_note(highs):
+    def free(state):
+        state.free = pyo.Var(initialize=0)
+
+    result = opf.solve(linear(), lambda m: m.free, extend=free, formulation="dc", solver=highs)
+    assert (result.status, said(result, "the tables show the start")) == ("numerical_failure", True)
 
 
 def test_a_solver_that_gives_up_is_not_replaced():

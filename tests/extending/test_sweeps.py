@@ -100,6 +100,7 @@ def test_a_frame_is_rows_of_factors_by_bus():
         (pd.DataFrame({"hour": [1]}), "no energised bus 'hour'"),
         (pd.DataFrame({40: [1, None]}), "bus 40 must be a number"),
         (pd.DataFrame({40: [1], "40": [1]}), "more than one column"),
+        (0.9, "Give a list of scenarios"),
     ],
 )
 def test_a_bad_frame_is_named(frame, message):
