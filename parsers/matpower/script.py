@@ -14,7 +14,8 @@ from parsers.matpower import layout
 from parsers.matpower.arithmetic import evaluate
 from parsers.matpower.literals import STRING, Literal, Matrix, first_strings, matrix
 
-_COMMENT = re.compile(rf"({STRING})|[%#][^\n]*+")
+# A comment or a string. Beginning with one set of characters lets the search skip to the next.
+_COMMENT = re.compile(r"""[%#'"](?:(?<=[%#])[^\n]*+|(?<=')(?:[^'\n]|'')*+'|(?<=")[^"\n]*+")""")
 _SEPARATORS = re.compile(r"[\s;,]*+")
 _LITERAL = re.compile(r"([A-Za-z][\w.]*+)[ \t]*+=[ \t]*+(?:\.\.\.[^\n]*+\s*+)?([\[{])")
 _CELL_BODY = re.compile(rf"(?:{STRING}|[^'\"}}]++)*+")
@@ -145,7 +146,7 @@ def _without_comments(text: str) -> str:
             if depth:
                 lines[i], depth = "", depth - (line.strip() == "%}")
         text = "\n".join(lines)
-    return "".join(filter(None, _COMMENT.split(text)))
+    return _COMMENT.sub(lambda found: "" if found[0][0] in "%#" else found[0], text)
 
 
 def _statements(text: str) -> Iterator[_Statement]:
