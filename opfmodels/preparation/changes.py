@@ -25,6 +25,7 @@ def studied(network: Network, settings: Settings) -> Network:
 
 
 def changed(network: Network, settings: Settings) -> Network:
+    """A validated copy."""
     network = network.replace()  # its tables may have been edited in place
     network.controls = settings.flow_controls(network.controls)
     if not settings.tie_taps:
@@ -42,7 +43,10 @@ def changed(network: Network, settings: Settings) -> Network:
     if settings.shunts:
         _free_shunts(network)
     network = edited(network, settings.edit)
-    return network.without(branch=settings.outages) if settings.outages else network
+    if settings.outages:
+        return network.without(branch=settings.outages)
+    is_untouched = not (settings.zip or settings.voltage or settings.taps or settings.shunts)
+    return network if is_untouched and not settings.edit else network.replace()
 
 
 def with_dispatch(network: Network, *, redispatch: bool) -> Network:
