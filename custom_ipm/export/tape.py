@@ -24,8 +24,10 @@ class Tape:
 
         gradients = _GradientPattern(len(self.values), variables)
         self._batches: list[_Batch] = []
+        is_atom = np.zeros(len(self.values), dtype=bool)
         for atoms in graph.in_evaluation_order():
-            batch = _Batch(atoms, graph.forms, gradients.so_far())
+            batch = _Batch(atoms, graph.forms, gradients.so_far(), is_atom)
+            is_atom[atoms.symbols] = True
             gradients.add(atoms.symbols, batch.pattern)
             self._batches.append(batch)
         symbols = gradients.so_far()
@@ -78,11 +80,11 @@ class Tape:
 class _Batch:
     """Atoms of one operation that do not depend on each other."""
 
-    def __init__(self, atoms: Atoms, forms: csr_array, symbols: Pattern) -> None:
+    def __init__(self, atoms: Atoms, forms: csr_array, symbols: Pattern, is_atom: Flags) -> None:
         self.operation, self.symbols = atoms.operation, atoms.symbols
         arity, size = atoms.arguments.shape
         self._forms = forms[atoms.arguments.ravel()]
-        self._used, self._forms_transposed = _narrowed_transpose(self._forms)
+        self._used, self._forms_transposed = _transpose_on_atoms(self._forms, is_atom)
         self._differentiate_arguments = Scatter.product(self._forms, symbols)
         self.argument_pattern = self._differentiate_arguments.pattern
         atom_of_argument = np.tile(np.arange(size), arity)
@@ -134,7 +136,8 @@ class _Batch:
     def pull_back(self, adjoints: Vector) -> Vector:
         """Pass these atoms' adjoints on to what they use. Returns their weighted curvature."""
         adjoint = adjoints[self.symbols]
-        adjoints[self._used] += self._forms_transposed @ (self._partials * adjoint).ravel()
+        if len(self._used):
+            adjoints[self._used] += self._forms_transposed @ (self._partials * adjoint).ravel()
         second = self._stack(self.operation.second(*self._arguments, self._value))
         curvatures = (second * adjoint).ravel()
         curvatures[self._zero_curvatures] = 0
@@ -167,12 +170,12 @@ class _GradientPattern:
         return Pattern(self._start, self._count, self._columns[: self._size], self._width)
 
 
-def _narrowed_transpose(forms: csr_array) -> tuple[Indices | slice, csc_array]:
-    """The symbols that a small batch uses, and its forms' transpose on those alone."""
-    if 16 * forms.nnz > forms.shape[1]:
-        return slice(None), forms.T
-    used, rows = np.unique(forms.indices.astype(np.intp), return_inverse=True)
-    return used, csc_array((forms.data, rows, forms.indptr), shape=(len(used), forms.shape[0]))
+def _transpose_on_atoms(forms: csr_array, is_atom: Flags) -> tuple[Indices, csc_array]:
+    """The atoms that a batch uses, and its forms' transpose on those: no leaf needs an adjoint."""
+    kept = is_atom[forms.indices]
+    used, rows = np.unique(forms.indices[kept].astype(np.intp), return_inverse=True)
+    pointers = np.append(0, np.cumsum(kept))[forms.indptr]
+    return used, csc_array((forms.data[kept], rows, pointers), shape=(len(used), forms.shape[0]))
 
 
 def _curvature(batches: list[_Batch], width: int) -> Congruence:

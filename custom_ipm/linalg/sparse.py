@@ -61,12 +61,14 @@ def collect(
 
     Returns the pattern, the terms sorted by entry, and where each entry's terms begin and end.
     """
-    keys = np.multiply(rows, shape[1], dtype=np.int64)
-    keys += columns
+    bits = int(shape[1]).bit_length()
+    keys = np.left_shift(rows, bits, dtype=np.int64)
+    keys |= columns
     order, is_first = _sort(keys), np.ones(len(keys), dtype=bool)
     np.not_equal(keys[1:], keys[:-1], out=is_first[1:])
     first = np.flatnonzero(is_first)
-    pattern = Pattern.of_sorted(*np.divmod(keys[first], max(shape[1], 1)), shape)
+    entries = keys.take(first)
+    pattern = Pattern.of_sorted(entries >> bits, entries & ((1 << bits) - 1), shape)
     return pattern, order, np.append(first, len(keys))
 
 
