@@ -1,10 +1,8 @@
 """AC optimal power flow: declarative Pyomo models, four interior-point methods and Ipopt."""
 
-import sys
 from typing import TYPE_CHECKING
 
 from custom_ipm.lazy import lazy_exports
-from custom_ipm.startup import import_pyomo_quickly
 from opfmodels.version import VERSION
 
 if TYPE_CHECKING:
@@ -80,6 +78,3 @@ _HOMES = (
     "opfmodels.plots",
 )
 __getattr__, __dir__ = lazy_exports(globals(), _HOMES)
-
-if "pyomo" in sys.modules:  # the readers are about to import SciPy
-    import_pyomo_quickly()

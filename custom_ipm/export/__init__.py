@@ -1,5 +1,5 @@
 """Exact sparse first and second derivatives of any smooth Pyomo model, evaluated as arrays."""
 
-from custom_ipm.startup import import_pyomo_quickly
+from custom_ipm.startup import import_quickly
 
-import_pyomo_quickly()
+import_quickly("pyomo.common.dependencies")

@@ -13,7 +13,6 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import coo_array, csr_array
-from scipy.sparse.csgraph import breadth_first_order
 
 from custom_ipm.export.operations import Flags
 from custom_ipm.export.sums import SHORT
@@ -82,7 +81,12 @@ def _in_use(forms: csr_array, symbols: Indices, bodies: Indices) -> Flags:
     uses = forms[:, symbols].tocoo()
     graph = csr_array((np.ones(uses.nnz), (user[uses.row], uses.col)), shape=(rest + 1, rest + 1))
     reached = np.zeros(rest + 1, dtype=bool)
-    reached[breadth_first_order(graph, rest, return_predecessors=False)] = True
+    if graph.indptr[rest]:  # some body uses another
+        from scipy.sparse.csgraph import breadth_first_order  # slow to import
+
+        reached[breadth_first_order(graph, rest, return_predecessors=False)] = True
+    else:
+        reached[graph.indices] = True
     return reached[:rest]
 
 

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csr_array, vstack
-from scipy.sparse.linalg import spsolve
 
 Array = NDArray[Any]
 
@@ -60,6 +59,8 @@ class Nodes:
 
     def flows(self, surplus: Array, *, reactive: bool = True) -> Array:
         """Through each of `switches`, so as to carry every bus's surplus power to its root."""
+        from scipy.sparse.linalg import spsolve
+
         count = len(self.switches)
         ends, signs = self._ends[self.switches].ravel(), np.tile([1.0, -1.0], count)
         outflow = coo_array((signs, (ends, np.arange(count).repeat(2))), (len(self.root), count))

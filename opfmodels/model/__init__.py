@@ -1,5 +1,5 @@
 """A network as a Pyomo model."""
 
-from custom_ipm.startup import import_pyomo_quickly
+from custom_ipm.startup import import_quickly
 
-import_pyomo_quickly()
+import_quickly("pyomo.common.dependencies")

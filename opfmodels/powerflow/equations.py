@@ -4,14 +4,17 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import coo_array, csc_array, csr_array
-from scipy.sparse.linalg import SuperLU, splu
 
 from opfmodels.grid import Flags, Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import Complexes
+
+if TYPE_CHECKING:
+    from scipy.sparse.linalg import SuperLU
 
 
 def admittance_matrix(
@@ -26,6 +29,8 @@ def admittance_matrix(
 
 def factorised(matrix: csr_array | csc_array) -> SuperLU:
     """Raises RuntimeError if the matrix is singular."""
+    from scipy.sparse.linalg import splu  # slow to import, and many solves need no power flow
+
     # A network's matrices are symmetric in pattern and nearly dominant on the diagonal.
     return splu(
         csc_array(matrix),

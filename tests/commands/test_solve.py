@@ -108,9 +108,11 @@ def test_compare_lists_the_solvers():
 
 
 @pytest.mark.parametrize("first", ["sys", "pyomo.environ", "opfmodels.api.optimisation"])
-def test_the_quick_import_of_pyomo_leaves_scipy_whole(first):
+def test_the_quick_import_leaves_numpy_and_scipy_whole(first):
     script = (
         f"import {first}, opfmodels, sys; opfmodels.solve; assert 'scipy.stats' not in sys.modules;"
-        "import scipy; assert scipy.stats.norm.cdf(0) == 0.5"
+        "assert 'numpy.f2py' not in sys.modules; import numpy, scipy;"
+        "assert scipy.stats.norm.cdf(0) == 0.5; numpy.testing.assert_equal(1, 1);"
+        "assert numpy.f2py.__file__"
     )
     assert subprocess.run([sys.executable, "-c", script], check=False).returncode == 0

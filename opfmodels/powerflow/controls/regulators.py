@@ -13,11 +13,10 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import coo_array
-from scipy.sparse.csgraph import connected_components
 
 from opfmodels.grid import Flags, Floats, Grid, Integers, OperatingPoint
 from opfmodels.powerflow.sharing import with_reactive_balance
+from parsers.topology import components
 
 LEAST_DROOP = 1e-6  # two compensators with none could share a bus in any way
 SOLVED = 1e-3  # pu: a stored voltage this near its target comes with outputs that are to be kept
@@ -166,8 +165,7 @@ def _without_a_say(grid: Grid, plants: Integers, watched: Integers) -> Flags:
     held = np.isin(np.arange(count), watched[plants])
     start, end = root[grid.branches.start], root[grid.branches.end]
     free = ~held[start] & ~held[end]
-    links = coo_array((np.ones(free.sum()), (start[free], end[free])), (count, count))
-    zone = connected_components(links, directed=False)[1].astype(np.int64)
+    zone = components(start[free], end[free], count)
     borders = np.append(zone[start] * count + end, zone[end] * count + start)
     reaches = np.isin(zone[plants] * count + watched[plants], borders) & ~held[plants]
     return np.asarray((watched[plants] != plants) & ~reaches)
