@@ -3,12 +3,14 @@
 import json
 import math
 import os
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from pydantic_core import to_json
 
 from custom_ipm.solution import Iteration
 from opfmodels.results import moves, verification
@@ -49,6 +51,19 @@ def to_document(result: Any) -> dict[str, Any]:
     return {"format_version": FORMAT_VERSION, **values, **tables}
 
 
+def to_text(document: dict[str, Any]) -> str:
+    """One line of ASCII."""
+    return "{" + ", ".join(f'"{name}": {_text(value)}' for name, value in document.items()) + "}"
+
+
+def _text(value: Any) -> str:
+    """Pydantic writes a table several times faster, but leaves text unescaped."""
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        with suppress(ValueError):  # from text that is not ASCII
+            return to_json(value).decode("ascii")
+    return json.dumps(value, allow_nan=False)
+
+
 def records(table: pd.DataFrame) -> list[dict[str, Any]]:
     """Rows as dictionaries, with a named index as their first field and None for NaN."""
     columns = {table.index.name: table.index.tolist()} if table.index.name else {}
@@ -57,7 +72,8 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
         if values.dtype.kind == "f":
             columns[name] = np.where(np.isfinite(values), values, np.array(None)).tolist()
         else:
-            columns[name] = strict(values.tolist())
+            items = values.tolist()
+            columns[name] = items if set(map(type, items)) <= {bool, int, str} else strict(items)
     names = list(map(str, columns))
     return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import json
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -90,7 +89,7 @@ class ResultData:
 
     def to_json(self, path: str | os.PathLike[str] | None = None) -> str:
         """The result document as strict JSON, also written to `path` if one is given."""
-        text = json.dumps(self.to_dict(), allow_nan=False)
+        text = document.to_text(self.to_dict())
         if path is not None:
             write_atomically(path, text + "\n")
         return text
