@@ -1,6 +1,7 @@
 """Where public data is, and small networks of our own."""
 
 import csv
+import gc
 import json
 from contextlib import redirect_stderr, redirect_stdout
 from dataclasses import dataclass
@@ -103,6 +104,7 @@ def command(*words, main=None):
         pytest.raises(SystemExit) as ended,
     ):
         (main or cli.main)()
+    gc.enable()  # the command takes the process to be its own
     return Run(ended.value.code or 0, out.getvalue(), err.getvalue())
 
 

@@ -8,7 +8,6 @@ from typing import Any
 
 import click
 
-from custom_ipm.memory import collector_paused
 from opfmodels.cli import options
 
 
@@ -31,10 +30,11 @@ from opfmodels.cli import options
 @options.solver_options
 @options.output_options
 @click.option("--quiet", "-q", is_flag=True, help="Leave out the iteration log and the progress.")
-@collector_paused()
 def solve(quiet: bool, **flags: Any) -> int:
     """Optimise CASE, and say what to change."""
-    atexit.register(gc.freeze)  # the last collection would only delay the exit
+    # The process ends with this command, so a collection would only delay its exit.
+    gc.disable()
+    atexit.register(gc.freeze)
     from opfmodels.api.optimisation import solve
     from opfmodels.cli.log import IterationLog
 
