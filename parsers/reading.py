@@ -7,14 +7,8 @@ from pathlib import Path
 from typing import Any
 
 from parsers.cases import locate
-from parsers.cdf.reader import read_cdf
 from parsers.errors import InputError
-from parsers.matpower.arrays import read_dictionary, read_mat
-from parsers.matpower.reader import read_script
 from parsers.network import Network, Original
-from parsers.pandapower_net import read_pandapower
-from parsers.psse.reader import read_raw
-from parsers.pwf.reader import read_pwf
 from parsers.text import decode, read_bytes
 
 Source = str | os.PathLike[str] | Mapping[str, Any] | Network
@@ -29,12 +23,27 @@ _SIGNATURE = re.compile(  # the first line that only one format would have
                          | \A\s*+ [01] [ \t,]++ [\d.]++ [ \t]*+ (?: [,/\n] | \d\d\b ) ) )""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )
-READERS: dict[str, Callable[[str], Network]] = {
-    ".cdf": read_cdf,
-    ".m": read_script,
-    ".pwf": read_pwf,
-    ".raw": read_raw,
-}
+
+
+def reader_of(ending: str) -> Callable[[str], Network]:
+    """Each format is imported when it is met, since start-up time counts."""
+    match ending:
+        case ".m":
+            from parsers.matpower.reader import read_script
+
+            return read_script
+        case ".cdf":
+            from parsers.cdf.reader import read_cdf
+
+            return read_cdf
+        case ".pwf":
+            from parsers.pwf.reader import read_pwf
+
+            return read_pwf
+        case _:
+            from parsers.psse.reader import read_raw
+
+            return read_raw
 
 
 def read(case: Source) -> Network:
@@ -42,6 +51,9 @@ def read(case: Source) -> Network:
     if isinstance(case, Network):
         return case
     if isinstance(case, Mapping):
+        from parsers.matpower.arrays import read_dictionary
+        from parsers.pandapower_net import read_pandapower
+
         return read_pandapower(case) if "ext_grid" in case else read_dictionary(case)
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"A network cannot be read from a {type(case).__name__}. Give a path.")
@@ -58,12 +70,14 @@ def read(case: Source) -> Network:
 def _read_file(path: Path) -> Network:
     data = read_bytes(path)
     if data.startswith(b"MATLAB "):
+        from parsers.matpower.arrays import read_mat
+
         return read_mat(data)
     text = decode(data)
     if not text.strip():
         raise InputError("The file is empty.")
     if not (found := _SIGNATURE.search(text)):
         raise InputError("This is not a MATPOWER, IEEE CDF, ANAREDE PWF or PSS/E RAW file.")
-    network = READERS[ending := f".{found.lastgroup}"](text)
+    network = reader_of(ending := f".{found.lastgroup}")(text)
     network.original = Original(ending, network.name or path.stem, data)
     return network

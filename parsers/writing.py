@@ -16,7 +16,7 @@ from parsers.psse.patch import RAW
 from parsers.psse.writer import write_raw
 from parsers.pwf.patch import PWF
 from parsers.pwf.writer import write_pwf
-from parsers.reading import READERS
+from parsers.reading import reader_of
 from parsers.text import decode, write_atomically
 from parsers.writeback.changes import Changes
 from parsers.writeback.comparison import Discrepancy, discrepancies
@@ -82,7 +82,7 @@ def _own_format(
 
 
 def _patched(network: Network, original: Original, studied: bool) -> tuple[bytes, list[str]]:
-    form, read = _FORMATS[original.ending], READERS[original.ending]
+    form, read = _FORMATS[original.ending], reader_of(original.ending)
     editor = Editor(original.data)
     changes = Changes(read(editor.text), network, studied=studied)
     form.patch(editor, changes)

@@ -14,7 +14,6 @@ from opfmodels.plots.canvas import IMAGES, blank_figure
 from opfmodels.reports.sections import chosen_sections
 from opfmodels.results.escaping import printable
 from parsers import InputError
-from parsers.writing import WRITERS
 
 
 @dataclass(frozen=True)
@@ -71,6 +70,7 @@ class Delivery:
 
     def _write(self, result: Result, output: str) -> bool:
         from opfmodels.reports.writing import has_operating_point
+        from parsers.writing import WRITERS
 
         if output.lower().endswith(tuple(WRITERS)) and not has_operating_point(result):
             click.echo(f"Did not write {output}: there is no solution to put in it.", err=True)
