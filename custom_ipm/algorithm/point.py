@@ -1,7 +1,7 @@
 """A primal-dual point and its residuals, each worked out when first needed."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 
@@ -93,7 +93,7 @@ class Point:
 
 
 def max_norm(*vectors: Vector) -> float:
-    return float(np.max([np.abs(vector).max(initial=0.0) for vector in vectors]))
+    return float(reduce(np.maximum, (np.abs(vector).max(initial=0.0) for vector in vectors)))
 
 
 def inner(a: Vector, b: Vector) -> float:

@@ -199,6 +199,17 @@ class Grid:
         return self.generators.unit & self.buses.reference[self.generators.at]
 
     @cached_property
+    def usual_marginal_cost(self) -> float:
+        """Per MWh: the median at the scheduled outputs or, if all are 0 there, above them."""
+        units, step = self.generators, 0.01 * self.scale.power * self.base_mva
+        outputs = [*zip(units.cost.tolist(), (self.base_mva * units.p).tolist(), strict=True)]
+        for low, high in ((-step / 2, step / 2), (0, 100 * step)):
+            rises = [abs(curve(p + high) - curve(p + low)) for curve, p in outputs if curve]
+            if any(rises):
+                return float(np.median([*filter(None, rises)])) / (high - low)
+        return 1.0
+
+    @cached_property
     def reference_of_bus(self) -> Integers:
         """For each bus, which of the reference buses (counted in order) is in its island."""
         island = islands(self.network).to_numpy()[self.network.buses["in_service"]]

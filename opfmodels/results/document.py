@@ -5,6 +5,7 @@ import math
 import os
 from contextlib import suppress
 from dataclasses import fields
+from itertools import repeat
 from pathlib import Path
 from typing import Any
 
@@ -75,7 +76,7 @@ def records(table: pd.DataFrame) -> list[dict[str, Any]]:
             items = values.tolist()
             columns[name] = items if set(map(type, items)) <= {bool, int, str} else strict(items)
     names = list(map(str, columns))
-    return [dict(zip(names, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return list(map(dict, map(zip, repeat(names), zip(*columns.values(), strict=True))))
 
 
 def load(source: str | os.PathLike[str]) -> dict[str, Any]:

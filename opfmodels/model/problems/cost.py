@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 
-import numpy as np
 import pyomo.core as pyo
 
 from opfmodels.grid import Grid
@@ -39,14 +38,7 @@ class MinCost(PricedByPower):
         return pyo.quicksum([*polynomials, *self._epigraphs(model, piecewise)])
 
     def worth_of_power(self, grid: Grid) -> float:
-        """The median marginal cost at the scheduled outputs or, if all are 0 there, above them."""
-        units, step = grid.generators, 0.01 * grid.scale.power * grid.base_mva
-        outputs = [*zip(units.cost.tolist(), (grid.base_mva * units.p).tolist(), strict=True)]
-        for low, high in ((-step / 2, step / 2), (0, 100 * step)):
-            rises = [abs(curve(p + high) - curve(p + low)) for curve, p in outputs if curve]
-            if any(rises):
-                return grid.base_mva * float(np.median([*filter(None, rises)])) / (high - low)
-        return grid.base_mva
+        return grid.base_mva * grid.usual_marginal_cost
 
     def _epigraphs(
         self, model: Block, curves: dict[tuple[int, str], tuple[Piecewise, Expression]]
