@@ -44,7 +44,7 @@ class KKTSystem:
         curved = form.hessian_rows[form.hessian_rows == form.hessian_columns]
         self.shift_shares = np.where(np.isin(np.arange(self._n), curved), 1.0, linear_shift)
         self._seconds = 0.0
-        self._fixed_order = self._timed(FixedOrderLDL, self._lower)
+        self._fixed_order = FixedOrderLDL(self._lower)
         self._pivoting: LDL | None = None
         self.shift = 0.0  # δw of the present factors
         self._last_correction = 0.0

@@ -15,7 +15,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from custom_ipm.export.operations import Flags, Operation
-from custom_ipm.linalg.sparse import Pattern, collect
+from custom_ipm.linalg.sparse import Pattern, collect, distinct
 from custom_ipm.nlp import Indices
 
 
@@ -75,8 +75,7 @@ class Graph:
                 yield Atoms(atoms.operation, atoms.symbols[chosen], atoms.arguments[:, chosen])
             served = users.columns[users.entries(ready)[1]]
             np.subtract.at(waiting, served, 1)
-            last = np.sort(served[waiting[served] == 0])
-            ready = last[np.diff(last, prepend=-1) > 0]
+            ready = distinct(served[waiting[served] == 0])
         if waiting.any():
             raise CycleError
 

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from custom_ipm.linalg.sparse import Pattern, Scatter
+from custom_ipm.linalg.sparse import Pattern, Scatter, distinct
 from custom_ipm.nlp import Indices, Vector
 
 
@@ -74,7 +74,7 @@ def _by_size(outer: Pattern, rows: Indices, columns: Indices) -> Iterator[Indice
     sizes = (2 * (heights * (outer.width + 1) + widths) + (rows == columns)) * (
         heights * widths > 0
     )
-    return (np.flatnonzero(sizes == size) for size in np.unique(sizes[sizes > 0]))
+    return (np.flatnonzero(sizes == size) for size in distinct(sizes[sizes > 0]))
 
 
 def _by_repeats(

@@ -23,15 +23,18 @@ class FixedOrderLDL:
     """`qdldl`: orders once and never pivots. It is fast, but its residuals must be checked."""
 
     def __init__(self, lower: csr_array) -> None:
-        # qdldl factorises as it analyses, and refuses a zero pivot: give it the identity.
-        identity = np.zeros(lower.nnz)
-        identity[lower.indptr[1:] - 1] = 1
-        self._upper = csc_matrix((identity, lower.indices, lower.indptr), lower.shape)
-        self._solver = qdldl.Solver(self._upper, upper=True)
+        self._upper = csc_matrix((lower.data, lower.indices, lower.indptr), lower.shape)
+        self._solver: qdldl.Solver = None
 
     def factorise(self, lower: csr_array) -> int | None:
         self._upper.data = lower.data
-        self._solver.update(self._upper, upper=True)  # stops at a zero pivot without saying so
+        if self._solver is not None:
+            self._solver.update(self._upper, upper=True)  # stops at a zero pivot without saying so
+        else:
+            try:
+                self._solver = qdldl.Solver(self._upper, upper=True)
+            except RuntimeError:  # it factorises as it orders, and here refuses a zero pivot
+                return None
         _, pivots, _ = self._solver.factors()
         if not (pivots.all() and np.isfinite(pivots).all()):
             return None

@@ -72,6 +72,12 @@ def collect(
     return pattern, order, np.append(first, len(keys))
 
 
+def distinct(keys: Indices) -> Indices:
+    """Sorted. `np.unique` hashes them, which is several times slower."""
+    keys = np.sort(keys)
+    return keys[np.diff(keys, prepend=keys[:1] - 1) != 0]
+
+
 def _sort(keys: Indices) -> Indices:
     """In place. Returns the stable order, carried in the low bits since `argsort` is slower."""
     bits = len(keys).bit_length()

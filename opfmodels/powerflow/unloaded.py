@@ -17,6 +17,8 @@ JUMPER, ABSURD = 1e3, 100.0  # natural units: an admittance, and a current throu
 
 
 def unloaded_angles(grid: Grid, shift: Floats) -> Floats:
+    if not shift.any():
+        return grid.buses.va[grid.buses.reference][grid.reference_of_bus]
     anchor = 1e6 * _strength(grid).max(initial=1) * grid.buses.reference
     angles = _smoothest(grid, shift, anchor, grid.buses.va)
     return np.where(grid.buses.reference, grid.buses.va, angles)

@@ -14,8 +14,7 @@ from parsers.matpower import layout
 from parsers.matpower.arithmetic import evaluate
 from parsers.matpower.literals import STRING, Literal, Matrix, first_strings, matrix
 
-# A comment or a string. Beginning with one set of characters lets the search skip to the next.
-_COMMENT = re.compile(r"""[%#'"](?:(?<=[%#])[^\n]*+|(?<=')(?:[^'\n]|'')*+'|(?<=")[^"\n]*+")""")
+_CODE = re.compile(rf"(?:[^%#'\"]++|{STRING}|['\"])*+")  # of a line, up to its comment
 _SEPARATORS = re.compile(r"[\s;,]*+")
 _LITERAL = re.compile(r"([A-Za-z][\w.]*+)[ \t]*+=[ \t]*+(?:\.\.\.[^\n]*+\s*+)?([\[{])")
 _CELL_BODY = re.compile(rf"(?:{STRING}|[^'\"}}]++)*+")
@@ -139,14 +138,13 @@ class _Script:
 
 def _without_comments(text: str) -> str:
     """Comments are blanked, so lines keep their numbers."""
-    if "%{" in text:
-        lines, depth = text.split("\n"), 0
-        for i, line in enumerate(lines):
+    lines, depth = text.split("\n"), 0
+    for i, line in enumerate(lines):
+        if depth or "%" in line or "#" in line:
             depth += line.strip() == "%{"
-            if depth:
-                lines[i], depth = "", depth - (line.strip() == "%}")
-        text = "\n".join(lines)
-    return _COMMENT.sub(lambda found: "" if found[0][0] in "%#" else found[0], text)
+            lines[i] = "" if depth else line[: _end_of(_CODE, line, 0)]
+            depth -= bool(depth) and line.strip() == "%}"
+    return "\n".join(lines)
 
 
 def _statements(text: str) -> Iterator[_Statement]:

@@ -12,7 +12,7 @@ from custom_ipm.export.operations import FUNCTIONS, POWER, PRODUCT, QUOTIENT, SQ
 from custom_ipm.export.templates.components import TemplateExpression
 from custom_ipm.export.templates.elementwise import Indexing, Nodes, array_of, is_leaf
 from custom_ipm.export.templates.language import Column, Keys, Sum, places
-from custom_ipm.linalg.sparse import Pattern
+from custom_ipm.linalg.sparse import Pattern, distinct
 from custom_ipm.nlp import Indices, Vector
 
 
@@ -127,7 +127,7 @@ class TemplateReader:
     def _symbols(self, indexing: Indexing, keys: Keys) -> Indices:
         known, symbols = self._members.get(indexing.identity, (keys[:0], keys[:0]))
         at = places(keys, known)
-        if len(new := np.unique(keys[at < 0])):
+        if len(new := distinct(keys[at < 0])):
             known = np.append(known, new)
             symbols = np.append(symbols, self._graph.symbols_of(indexing.members(new)))
             self._members[indexing.identity], at = (known, symbols), places(keys, known)
