@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections import namedtuple
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -296,7 +296,12 @@ class Grid:
         )
 
     def _demand(self) -> dict[str, Any]:
-        load = partial(self.column, "loads")
+        loads = self.network.loads
+        live = loads["in_service"].to_numpy()
+
+        def load(column: str) -> NDArray[Any]:
+            return loads[column].to_numpy()[live]
+
         at, p, q = (
             self.positions(load("bus")),
             load("p_mw") / self.base_mva,

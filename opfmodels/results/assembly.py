@@ -35,13 +35,13 @@ def assemble(
     **facts: Any,
 ) -> ResultData:
     """`grid.network` has the limits to check. `facts` are the other fields of a `Result`."""
-    tables = tabulate(grid, state, flow_limit)
-    check = Verification(grid.network, tables, flow_limit, physics, grid.scale)
     multipliers = multipliers or {}
-    for kind, column in (("p_balance", "marginal_p"), ("q_balance", "marginal_q")):
-        marginal = np.full(len(tables.buses), np.nan)
-        marginal[tables.buses["in_service"]] = multipliers.get(kind, np.nan) / grid.base_mva
-        tables.buses[column] = marginal
+    prices = {
+        f"marginal_{part}": multipliers.get(f"{part}_balance", np.nan) / grid.base_mva
+        for part in "pq"
+    }
+    tables = tabulate(grid, state, flow_limit, **prices)
+    check = Verification(grid.network, tables, flow_limit, physics, grid.scale)
     return ResultData(
         case=network.name,
         network=network,

@@ -22,7 +22,8 @@ class Tables:
     injections: pd.DataFrame
 
 
-def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tables:
+def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva", **by_bus: Any) -> Tables:
+    """`by_bus` are further columns, over the grid's buses."""
     network, base = grid.network, grid.base_mva
     load = base * (state.load_factor * grid.buses.demand(state.vm) + state.extra_load)
     buses = _table(
@@ -34,6 +35,7 @@ def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva") -> Tabl
         q_load_mvar=(load.imag, 0),
         shunt_g_mw=(base * grid.at_buses(grid.shunts.at, grid.shunts.g), 0),
         shunt_b_mvar=(base * grid.at_buses(grid.shunts.at, state.shunt), 0),
+        **{name: (values, np.nan) for name, values in by_bus.items()},
     )
     generators = _table(
         network.generators,
@@ -72,8 +74,8 @@ def _branches(grid: Grid, state: OperatingPoint, flow_limit: str) -> pd.DataFram
 
 def _table(given: pd.DataFrame, kept: list[str], **columns: tuple[Floats, Any]) -> pd.DataFrame:
     """Each new column is (its values where in service, what stands elsewhere)."""
-    live = given["in_service"].to_numpy()
     table: dict[str, Any] = {name: given[name].array.copy() for name in kept}
+    live = table["in_service"].to_numpy()
     for name, (values, otherwise) in columns.items():
         table[name] = np.full(len(given), otherwise, dtype=float)
         table[name][live] = values

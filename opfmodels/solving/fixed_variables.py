@@ -16,7 +16,8 @@ def name_fixed_outside_limits(result: ResultData, model: Model) -> None:
     """Fixing overrides a limit, so the status stands. But the limit is still listed as broken."""
     kinds = {id(limit.component): limit.kind for limit in model.formulation.limits(model.pyomo)}
     network, named, rows = model.network, [], []
-    for variable in (v for v in model.pyomo.component_data_objects(pyo.Var) if v.fixed):
+    families = model.pyomo.component_objects(pyo.Var)
+    for variable in {id(v): v for family in families for v in family.values() if v.fixed}.values():
         value, (low, high) = variable.value, variable.bounds
         for side, limit, sign in (("min", low, -1), ("max", high, 1)):
             if None in (value, limit) or sign * (value - limit) <= ROUNDING * abs(limit):

@@ -46,7 +46,7 @@ def verdict(evidence: Evidence, result: ResultData) -> str:
         return "infeasible" if broken and not broken & EQUATIONS else "numerical_failure"
     if broken and (result.is_exact or "constraint" in broken):
         return "numerical_failure"
-    is_partly_secure = (result.contingencies["status"] == "insecure").any()
+    is_partly_secure = "insecure" in result.contingencies["status"].tolist()
     return "feasible" if evidence.searched or evidence.given or is_partly_secure else "optimal"
 
 

@@ -44,6 +44,8 @@ class Templated:
 
     def kept(self, edited: dict[int, Any]) -> Iterator[tuple[Any, Indices, Indices]]:
         """Each template, its rows that are not edited, and their positions in the component."""
+        if not edited:
+            return ((template, np.arange(len(at)), at) for at, template in self.templates)
         return self._covering(~np.isin(self.ids, list(edited)))
 
     def members(self, keys: Keys) -> list[Any]:
