@@ -1,8 +1,12 @@
 import numpy as np
+import pandas as pd
 import pytest
+from scipy.sparse import coo_array
+from scipy.sparse.csgraph import connected_components
 
 import opfmodels as opf
 from parsers import islands
+from parsers.topology import components
 from tests.support import command, five_buses, with_a_parallel_tap
 
 
@@ -144,3 +148,12 @@ def test_a_graph_has_what_is_in_service_under_the_networks_own_names():
     assert sorted(key for *_, key in graph.edges(keys=True)) == [1, 2, 3, 6]
     assert (graph.edges[30, 40, 6]["x_pu"], graph.nodes[40]["base_kv"]) == (0.2, 69)
     assert net.to_networkx(out_of_service=True).number_of_edges() == 7
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_components_agree_with_scipy(seed):
+    random, count = np.random.default_rng(seed), 60
+    start, end = random.integers(count, size=(2, 4 * seed))
+    links = coo_array((np.ones(len(start)), (start, end)), (count, count))
+    expected = connected_components(links, directed=False)[1]
+    assert pd.factorize(components(start, end, count))[0].tolist() == expected.tolist()

@@ -12,6 +12,8 @@ import custom_ipm
 import opfmodels as opf
 from benchmarks import dissertation
 from benchmarks.cli import main as bench
+from benchmarks.in_process import in_process
+from benchmarks.overheads import overheads
 from benchmarks.synthetic import REGIONS
 from benchmarks.tables import costs
 from tests.support import ROOT, command, public
@@ -95,6 +97,19 @@ def test_peers_meet_the_baseline(peer):
         "records"
     )
     assert record["agrees"], record["message"]
+
+
+def test_the_timing_commands_give_each_ratio():
+    pytest.importorskip("casadi")
+    public("pglib_opf_case14_ieee")
+    timed = in_process(["pglib_opf_case30_ieee"]).set_index("case")
+    assert timed.index.tolist() == ["pglib_opf_case30_ieee", "median"]
+    assert (timed["ratio"] * timed["opfmodels"]).tolist() == pytest.approx(timed["casadi"].tolist())
+    costs = overheads("example", 1, problem="losses").set_index(["cost", "yardstick"])
+    assert (len(costs), np.isfinite(costs["ratio"]).all()) == (6, True)
+    assert (
+        costs["ratio"]["a warm re-solve of case118", "its solver"] > 1
+    )  # the whole against a part
 
 
 def test_commands(tmp_path):

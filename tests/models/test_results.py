@@ -94,3 +94,13 @@ def test_a_document_of_format_1_opens_whole():
     stored, reopened = json.loads(path.read_text("utf-8")), opf.Result.from_json(path).to_dict()
     assert stored["steps"]
     assert {key: reopened[key] for key in stored} == stored
+
+
+@pytest.mark.parametrize("name", ["plain", "São João \U0001f50c", "undecodable \udce9"])
+def test_the_document_is_one_line_of_ascii_whatever_the_names(name):
+    net = five_buses()
+    net.buses["name"] = pd.Series(name, net.buses.index, dtype=object)
+    result = opf.solve(net)
+    text = result.to_json()
+    assert (text.isascii(), "\n" in text, '"status": "optimal"' in text) == (True, False, True)
+    assert json.loads(text) == result.to_dict()
