@@ -41,7 +41,7 @@ def forget_rules(model: Block) -> None:
     ):
         if component.ctype is pyo.Var and not component._dense:
             continue
-        for name in ("_rule", "_rule_init", "_rule_bounds"):
+        for name in ("_rule", "_rule_init", "_rule_bounds", "rule"):  # the last in older Pyomo
             if (
                 isinstance(rule := vars(component).get(name), InitializerBase)
                 and not rule.constant()

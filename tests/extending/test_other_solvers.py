@@ -13,6 +13,8 @@ from tests.support import five_buses, overloaded, said
 @pytest.fixture
 def highs():
     pytest.importorskip("highspy")
+    if "highs" not in pyo.SolverFactory:
+        pytest.skip("this Pyomo has no solver of that name")
     return pyo.SolverFactory("highs")
 
 
