@@ -1,9 +1,12 @@
 """What counts as a control, which ones move together, and which have to move."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from pytest import approx
 
+import custom_ipm
 import opfmodels as opf
 from tests.studies.replay import assert_replays
 from tests.support import five_buses, said, with_a_parallel_tap
@@ -194,3 +197,14 @@ def test_a_fixed_tap_is_no_twin():
 def test_a_control_that_stays_is_not_listed_though_its_voltage_was_off_its_set_point():
     net = five_buses().update("generators", "20", q_max_mvar=5, vm_set_pu=1.05)
     assert opf.solve(net.replace(controls=("q-limits",)), max_moves=0).moves.empty
+
+
+def test_a_held_set_point_is_not_listed_though_the_solver_met_it_only_roughly():
+    class Rough:
+        def solve(self, nlp, guess, **options):
+            found = custom_ipm.solve(nlp, guess=guess, **options)
+            return replace(found, x=found.x * (1 + 3e-7 * (nlp.x_lower < nlp.x_upper)))
+
+    result = opf.solve(five_buses(), formulation="rectangular", max_moves=0, solver=Rough())
+    assert abs(result.buses["vm_pu"][20] - 1.01) > 1e-7
+    assert (result.status, result.moves.empty) == ("feasible", True)

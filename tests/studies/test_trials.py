@@ -7,14 +7,18 @@ import pytest
 
 import opfmodels as opf
 from custom_ipm import Status
+from opfmodels.model.scenarios import add_scenario
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.feasibility.least_violation import _has_a_power_flow, _optimum_near
 from opfmodels.studies.moves.discrete import _Search
 from opfmodels.studies.moves.few_moves import Chooser
+from opfmodels.studies.moves.ordering import DIVERGED, _Stage
 from opfmodels.studies.moves.search import Search
+from opfmodels.studies.security.contingencies import contingencies_of
 from opfmodels.studies.security.rounds import Security
 from opfmodels.studies.study import Study
+from tests.studies.failing import Failing
 from tests.studies.work import study_of
 from tests.support import five_buses, spur_overloaded
 
@@ -184,3 +188,41 @@ def test_a_dive_ends_with_its_first_failed_solve():
     search._best = fail({}, relaxed)
     search._dive()
     assert len(asked) == 2
+
+
+def test_a_step_out_of_a_diverged_flow_adds_no_violation():
+    diverged, broken = _Stage(None, np.zeros(1), False), _Stage(None, np.ones(1), True)
+    assert (broken.added_to(diverged), diverged.added_to(broken)) == (0, DIVERGED)
+
+
+def test_a_later_round_that_fails_does_not_hand_in_an_earlier_plan(monkeypatch):
+    run, plans = Search.run, []
+    monkeypatch.setattr(Search, "run", lambda search: plans.append(run(search)) or plans[-1])
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=85)
+    asked = {"contingencies": ["30-40", "20-50"], "max_moves": 2}
+    result = opf.solve(net, **asked, solver=Failing(lambda _: bool(plans)))
+    assert (len(plans), result.status, result.contingencies.empty) == (1, "numerical_failure", True)
+
+
+def test_a_state_repeats_no_limit_that_the_base_case_holds_for_it():
+    study = study_of(five_buses(), "cost", contingencies="10-20")
+    [outage] = contingencies_of(study.network, study.settings)
+    rigid, free = (
+        add_scenario(study.model, replace(outage.scenario(moves), title=title)).block
+        for title, moves in (("rigid", {}), ("free", {"tap": 0.1}))
+    )
+    assert (rigid.tap[3].bounds, free.tap[3].bounds) == ((None, None), (0.9, 1.1))
+    assert rigid.vm[20].bounds == study.model.pyomo.vm[20].bounds
+    assert sum(row.equality for row in rigid.shared.values()) == len(rigid.shared) == 7
+    held = study_of(five_buses(), contingencies="10-20")  # two outputs fewer can move
+    assert len(add_scenario(held.model, outage.scenario({})).block.shared) == 5
+
+
+def test_the_check_allows_the_whole_tolerance():
+    model = opf.build(five_buses())
+    opf.solve(model, tol=1e-10).load_into(model)
+    statuses = []
+    for excess in (0.75e-5, 1.25e-5):
+        model.vm[30].setub(model.vm[30].value - excess)
+        statuses.append(opf.Result.from_model(model).status)
+    assert statuses == ["feasible", "numerical_failure"]
