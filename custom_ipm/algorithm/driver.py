@@ -15,6 +15,7 @@ from custom_ipm.algorithm.presets.base import Preset
 from custom_ipm.algorithm.presets.robust import Robust
 from custom_ipm.algorithm.presets.scales import renewed_row_scales, rescaled
 from custom_ipm.algorithm.presets.starting import interior_start
+from custom_ipm.algorithm.presets.stopping import objective_size
 from custom_ipm.algorithm.presets.textbook import Textbook, textbook_start
 from custom_ipm.algorithm.progress import BudgetSpentError, Progress
 from custom_ipm.nlp import NLP
@@ -25,6 +26,7 @@ MOST_RESTARTS = 8
 RESTORED = 0.01  # the share of its violation at which restoration hands back
 CLEAR = 10  # a violation of so many times the tolerance is clearly beyond it
 ROUNDING = 1e-10  # a scaled violation this small may be no more than rounding
+CLEAR_GAIN, LOW_BARRIER = 1e-3, 1e-4  # a share of the objective, and a first μ
 RESTORATION_PUSH, RESTART_PUSH = 1e-3, 1e-2  # small, so as not to undo the progress made
 
 
@@ -82,6 +84,8 @@ def _persist(
     start, near = first, replace(options, bound_push=RESTART_PUSH)
     for restarts in range(MOST_RESTARTS):
         status, point = _follow(Robust(start, options), method, progress)
+        if status is Status.OPTIMAL:
+            return _no_worse_than_seen(point, near, progress)
         if status is not Status.NUMERICAL_FAILURE:
             return status, point
         if has_diverged(point):
@@ -104,6 +108,21 @@ def _persist(
         start = interior_start(point.form.nlp, Guess(point.form.full(point.x)), near)
         progress.check_budget()
     return Status.NUMERICAL_FAILURE, progress.best or point
+
+
+def _no_worse_than_seen(end: Point, options: Options, progress: Progress) -> tuple[Status, Point]:
+    """A high barrier can carry the iterates uphill, even onto a plateau. So try a low one."""
+    seen = progress.feasible or end
+    gain = (end.objective - seen.objective) * end.form.objective_scale
+    if gain <= max(CLEAR_GAIN * objective_size(end), CLEAR * end.gap):
+        return Status.OPTIMAL, end
+    low, notes = replace(options, mu0=LOW_BARRIER), len(progress.notes)
+    start = interior_start(seen.form.nlp, Guess(seen.form.full(seen.x)), low)
+    status, other = _follow(Robust(start, low), METHODS["pd"], progress)
+    if status is not Status.NUMERICAL_FAILURE and other.objective < end.objective:
+        return status, other
+    del progress.notes[notes:]
+    return Status.OPTIMAL, end
 
 
 def _restore(
