@@ -6,6 +6,7 @@ import numpy as np
 
 from custom_ipm.algorithm.point import Point, inner, max_norm
 from custom_ipm.algorithm.presets.scales import objective_extent
+from custom_ipm.nlp import Vector
 
 RESTING_STEPS = 3
 IDLE_DUAL, SETTLED_DUAL = 100, 3e3  # times the tolerance
@@ -69,7 +70,7 @@ class StoppingTest:
     def _ignores_a_slope(self, point: Point) -> bool:
         """One that no multiplier opposes, however faint, and no bound or curvature ends soon."""
         slope, form, gain = point.slopes.f, point.form, 10 * self.negligible(point)
-        is_unopposed = np.abs(point.dual_residual - slope) < np.abs(slope) / 2
+        is_unopposed = np.abs(point.dual_residual + _help(point) - slope) < np.abs(slope) / 2
         end = np.where(slope > 0, form.nlp.x_lower[form.free], form.nlp.x_upper[form.free])
         is_open = is_unopposed & (slope * (point.x - end) > gain)
         if not is_open.any():
@@ -84,6 +85,13 @@ def objective_size(point: Point) -> float:
     """What changes in the objective are relative to. A large constant in it does not count."""
     varying = inner(np.abs(point.slopes.f), np.maximum(np.abs(point.x), 1))
     return max(min(abs(point.values.f), 10 * varying), min(point.form.objective_scale, 1))
+
+
+def _help(point: Point) -> Vector:
+    """What the bounds that push a variable downhill take from its dual residual."""
+    rows, h = point.form.inequalities, point.slopes.h
+    pushes_downhill = rows.is_variable & (h @ point.slopes.f < 0)
+    return point.slopes.h_transposed @ (point.z * pushes_downhill)
 
 
 def _uncertainty(point: Point) -> float:
