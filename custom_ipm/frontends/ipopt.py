@@ -8,7 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from custom_ipm.algorithm.globalisation.inflection import Approach
 from custom_ipm.frontends.ipopt_claims import (
     UNSCALED_SLOPE,
     Sizes,
@@ -75,7 +74,7 @@ def ipopt(
         end = yardstick.sizes(solution.x)
         doubt = _doubt(solution, start, end, yardstick, callbacks.met_feasible_point)
         if solution.status is Status.OPTIMAL and not doubt:
-            lower = way_off_saddle(nlp, solution, options, callbacks.approach)
+            lower = way_off_saddle(nlp, guess.x, solution, options)
             if lower is not None:
                 doubt, end = "Ipopt stopped at a saddle.", yardstick.sizes(lower)
         if not doubt:
@@ -166,7 +165,7 @@ class _Callbacks:
         self._history: list[Iteration] = []
         self._earlier = 0  # iterations, in the runs before this one
         self._stopped: Status | None = None
-        self.yardstick, self.approach = Yardstick(nlp, start, options), Approach(nlp)
+        self.yardstick = Yardstick(nlp, start, options)
         self.met_feasible_point = not len(nlp.c_lower)
 
     def __getattr__(self, name: str) -> Any:
@@ -176,11 +175,6 @@ class _Callbacks:
         levels = self._nlp.constraints(x)
         self.met_feasible_point = self.met_feasible_point or self.yardstick.admits(x, levels)
         return levels
-
-    def hessian(self, x: Vector, multipliers: Vector, objective_factor: float) -> Vector:
-        if objective_factor:  # Ipopt asks once at each iterate, and with 0 in its restoration
-            self.approach.record(x.copy(), multipliers / objective_factor)
-        return self._nlp.hessian(x, multipliers, objective_factor)
 
     def intermediate(self, mode: int, count: int, *figures: float) -> bool:
         objective, primal, dual, mu, _, shift, dual_step, primal_step, _ = figures

@@ -10,9 +10,10 @@ from functools import cached_property
 
 import numpy as np
 
-from custom_ipm.algorithm.globalisation.inflection import Approach
+from custom_ipm.algorithm.globalisation.inflection import past_inflection
 from custom_ipm.algorithm.globalisation.saddle import below_saddle
 from custom_ipm.algorithm.kkt import KKTSystem, StalledError
+from custom_ipm.algorithm.presets.scales import objective_factor
 from custom_ipm.algorithm.presets.starting import interior_start
 from custom_ipm.algorithm.presets.stopping import FINEST, objective_size
 from custom_ipm.nlp import NLP, Vector, stacked_bounds
@@ -73,7 +74,7 @@ class Yardstick:
         size = float(
             _unit(np.nanmax([at.objective, at.curvature, self.start.objective / LENIENCY]))
         )
-        if abs(claim.objective) > 10 * self._complementarity(claim)[1] > 0:  # it is clearly not 0
+        if abs(claim.objective) > 10 * self._complementarity(claim)[1] >= 0:  # it is clearly not 0
             return min(max(abs(claim.objective), at.objective, FINEST * size), size)
         return size
 
@@ -134,19 +135,24 @@ class Yardstick:
         return np.maximum(self._nlp.c_lower - levels, levels - self._nlp.c_upper)
 
 
-def way_off_saddle(
-    nlp: NLP, claim: Solution, options: Options, approach: Approach
-) -> Vector | None:
-    """A lower point nearby, if the last steps crept, or were convexified, or there were none."""
-    may_be_concave = not claim.iterations or claim.history[-1].regularisation
-    if not (may_be_concave or approach.creeps()):
-        return None
+def way_off_saddle(nlp: NLP, start: Vector, claim: Solution, options: Options) -> Vector | None:
+    """A lower point nearby, if there is a concave or a flat direction that leads to one."""
     point = interior_start(nlp, claim.as_guess(), replace(options, bound_push=options.tol))
-    least_gain = LENIENCY * options.tol * objective_size(point)
-    lower = approach.past_inflection(point, least_gain)
-    if not lower and may_be_concave and len(point.x):
-        with suppress(StalledError):
-            lower = below_saddle(point, KKTSystem(point.form), least_gain)
+    if not len(point.x):
+        return None
+    least_gain, kkt, lower = (
+        LENIENCY * options.tol * objective_size(point),
+        KKTSystem(point.form),
+        None,
+    )
+    with suppress(StalledError):
+        if not claim.iterations or claim.history[-1].regularisation:
+            lower = below_saddle(point, kkt, least_gain)
+        else:
+            kkt.factorise(point, convexify=True)
+        lower = lower or past_inflection(
+            point, kkt, least_gain, objective_factor(nlp, start, options.objective_scale)
+        )
     return point.form.full(lower.x) if lower else None
 
 

@@ -137,6 +137,12 @@ def test_ipopt_is_sent_on_from_a_symmetry(name):
 INFLECTED = {
     "cubic": (((1,), lambda a: a**3 + a**4 / 4, none), -6.75),
     "on a curve": (((1, 1), lambda a, b: a * b + b**2 / 4, lambda a, b: [b == a**2]), -6.75),
+    "beside a flat minimum": (((1, 1), lambda a, b: a**3 + a**4 / 4 + b**4, none), -6.75),
+    "in a curved valley": (
+        ((1, 1), lambda a, b: a**3 + a**4 / 4 + 10 * (b - a**2) ** 2, none),
+        -6.75,
+    ),
+    "at the start": (((0,), lambda a: a**3 + a**4 / 4, none), -6.75),
     "flat minimum": (((1,), lambda a: a**4 + 1, none), 1),
 }
 
@@ -146,6 +152,34 @@ INFLECTED = {
 def test_an_inflection_is_no_minimum(method, name):
     problem, minimum = INFLECTED[name]
     assert_minimum(solve(*problem, method=method), minimum)
+
+
+@pytest.mark.parametrize("method", METHODS)
+@pytest.mark.parametrize(
+    ("start", "goal", "limits", "minimum"),
+    [
+        (0, lambda a: -exp(a), (None, 5), -np.exp(5)),
+        (5, lambda a: -exp(-a), (0, None), -1),
+        (1, lambda a: -exp(-(a**2)), (-5, None), -1),
+    ],
+)
+def test_a_plateau_above_the_start_is_no_minimum(method, start, goal, limits, minimum):
+    model = model_of((start,), goal, none)
+    model.x[0].bounds = limits
+    assert_minimum(custom_ipm.solve(PyomoNLP(model), method), minimum)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_bound_that_pushes_downhill_does_not_hide_a_faint_slope(method):
+    model = model_of((1, 1), lambda a, b: a - 1e-8 * b, none)
+    model.x[0].bounds, model.x[1].bounds = (0, None), (0, 1e9)
+    assert_minimum(custom_ipm.solve(PyomoNLP(model), method), -10)
+
+
+@needs_ipopt
+def test_ipopt_does_not_stop_early_on_a_tiny_objective_without_bounds():
+    rosenbrock = (30, -30), lambda a, b: 1e-8 * (100 * (b - a**2) ** 2 + (1 - a) ** 2), none
+    assert solve(*rosenbrock, method="ipopt").x == pytest.approx([1, 1], abs=1e-2)
 
 
 @pytest.mark.parametrize("method", METHODS)

@@ -1,47 +1,58 @@
-"""Newton's method creeps up to an inflection from above, by halves, and takes it for a minimum."""
+"""Where the curvature vanishes, Newton's method takes an inflection such as x³ for a minimum."""
 
-from collections import deque
+from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from custom_ipm.algorithm.globalisation.saddle import moved, reach
+from custom_ipm.algorithm.kkt import KKTSystem
 from custom_ipm.algorithm.point import Point, inner, max_norm
-from custom_ipm.nlp import NLP, Vector
+from custom_ipm.nlp import Vector
 
-CREEP = 0.4, 0.9  # the ratio of one step to the one before: 1/2 at x³, and 3/4 at x⁵
-BEYOND = 12  # last steps, which lead well past the point that they converge to
+FLAT = 0.03  # a curvature of the problem as it was scaled at the start
+INVERSE_ITERATIONS = 3
 
 
-class Approach:
-    """The last iterates of a solve, with the multipliers of their rows."""
+def past_inflection(
+    point: Point, kkt: KKTSystem, least_gain: float, first_scale: float
+) -> Point | None:
+    """A point nearby that gains that much, along the flat directions.
 
-    def __init__(self, nlp: NLP) -> None:
-        self._nlp, self._iterates = nlp, deque[tuple[Vector, Vector]](maxlen=3)
+    `kkt` has recent factors, and `first_scale` is the objective's at the start.
+    """
+    flat = FLAT * max(point.form.objective_scale / first_scale, 1)
+    dx = np.random.default_rng(0).choice([-1.0, 1.0], len(point.x))
+    is_curved = np.isin(np.arange(len(dx)), (point.form.hessian_rows, point.form.hessian_columns))
+    if max_norm(kkt.solve(dx * is_curved)[: len(dx)] * is_curved) < 1 / flat:
+        return None
+    # Under this shift all flat directions count alike, and the others die out.
+    kkt.factorise(point, convexify=True, least_shift=flat)
+    for _ in range(INVERSE_ITERATIONS):
+        dx = kkt.solve(flat * kkt.shift_shares * dx)[: len(dx)]
+    dx *= reach(point, dx)
+    probes = (probe for side in (1, -1) for probe in _probes(point, kkt, side * dx))
+    return next((probe for probe in probes if _gain(point, probe) > least_gain), None)
 
-    def record(self, x: Vector, multipliers: Vector) -> None:
-        self._iterates.append((x, multipliers))
 
-    def past_inflection(self, point: Point, least_gain: float) -> Point | None:
-        """A point further along the same way, if the curvature turns negative there."""
-        if not self.creeps():
-            return None
-        _, (old_x, old_y), (x, y) = self._iterates
-        dx, dy = x - old_x, y - old_y
-        here, beyond = (self._curvature(x + t * dx, y + t * dy, dx) for t in (0, BEYOND))
-        length = reach(point, dx[point.form.free])
-        gain = (here - beyond) / BEYOND * length**3 / 6 * point.form.objective_scale
-        if not (0 < here < -beyond and gain > least_gain):
-            return None
-        return moved(point, length * dx[point.form.free])
+def _probes(point: Point, kkt: KKTSystem, dx: Vector) -> Iterator[Point]:
+    """The point at `dx`, bent back onto the constraints that bind, and then into a valley too."""
+    if not (straight := moved(point, dx)):
+        return
+    drift = straight.slack_residual - point.slack_residual
+    pull = point.slopes.h_transposed @ (point.z / point.s * drift)
+    for slope in (0, straight.dual_residual - point.dual_residual):
+        bend = kkt.solve(-np.append(pull + slope, straight.values.g - point.values.g))[: len(dx)]
+        bend -= inner(bend, dx) / inner(dx, dx) * dx
+        s = straight.s + point.slopes.h @ bend + drift
+        if max_norm(bend) <= max_norm(dx) and (s > 0).all():
+            yield replace(straight, x=straight.x + bend, s=s)
 
-    def creeps(self) -> bool:
-        if len(self._iterates) < 3:
-            return False
-        before, last = np.diff([x for x, _ in self._iterates], axis=0)
-        ratio = inner(before, last) / (inner(before, before) or np.inf)
-        return CREEP[0] < ratio < CREEP[1] and max_norm(last - ratio * before) < max_norm(last) / 10
 
-    def _curvature(self, x: Vector, multipliers: Vector, dx: Vector) -> float:
-        rows, columns = (np.asarray(part, np.intp) for part in self._nlp.hessianstructure())
-        entries = np.where(rows == columns, 1, 2) * self._nlp.hessian(x, multipliers, 1.0)
-        return inner(entries, dx[rows] * dx[columns])
+def _gain(point: Point, other: Point) -> float:
+    """How far the Lagrangian ends below its tangent. NaN where a function is undefined."""
+    here, there = (
+        each.f + inner(point.y, each.g) - inner(point.z, each.h)
+        for each in (point.values, other.values)
+    )
+    return here + inner(point.dual_residual, other.x - point.x) - there

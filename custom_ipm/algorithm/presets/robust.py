@@ -4,7 +4,7 @@ import math
 from collections import deque
 from dataclasses import replace
 
-from custom_ipm.algorithm.globalisation.inflection import Approach
+from custom_ipm.algorithm.globalisation.inflection import past_inflection
 from custom_ipm.algorithm.globalisation.line_search import FilterLineSearch, leads_away
 from custom_ipm.algorithm.globalisation.saddle import below_saddle
 from custom_ipm.algorithm.kkt import StalledError
@@ -34,7 +34,7 @@ class Robust(Preset):
         self._test = StoppingTest(start, options.tol, self.gap_tol)
         self._search, self._floor = FilterLineSearch(start), BarrierFloor()
         self._recent_steps = deque([1.0] * STALL_WINDOW, maxlen=STALL_WINDOW)
-        self._damping, self._approach = 0.0, Approach(start.form.nlp)
+        self._damping = 0.0
         self._recent_objectives: deque[float] = deque(maxlen=SETTLING_WINDOW + 1)
         self._steps_taken = 0
         self._wary_steps, self._reconsidered, self._saddles = wary_steps, 0, 0
@@ -90,11 +90,7 @@ class Robust(Preset):
         (self._land if self._has_settled(step.point) else self._adapt_damping)(old, step)
         if self._steps_taken % RESCALING_PERIOD == 0 or self.converged(step.point):
             step = self._rescaled(step)
-        new, form = step.point, step.point.form
-        self._approach.record(
-            form.full(new.x), form.row_weights(new.y, new.z) / form.objective_scale
-        )
-        return self._past_saddle(step, may_be_concave) if self.converged(new) else step
+        return self._past_saddle(step, may_be_concave) if self.converged(step.point) else step
 
     def remarks(self, end: Point) -> list[str]:
         if (residual := self.dual_infeasibility(end)) <= IDLE_DUAL * self.options.tol:
@@ -122,9 +118,12 @@ class Robust(Preset):
         if self._landing or self._saddles == MOST_SADDLES:
             return step
         self._saddles += 1
-        least_gain = 10 * self._test.negligible(step.point)
+        least_gain, shift = 10 * self._test.negligible(step.point), self.kkt.shift
         point = below_saddle(step.point, self.kkt, least_gain) if may_be_concave else None
-        point = point or self._approach.past_inflection(step.point, least_gain)
+        point = point or past_inflection(
+            step.point, self.kkt, least_gain, self.start.form.objective_scale
+        )
+        self.kkt.shift = shift  # the log gives the step's own
         return self._afresh(step, point) if point else step
 
     def _afresh(self, step: Step, end: Point) -> Step:

@@ -15,7 +15,7 @@ STALE_OBJECTIVE, STALE_ROW = 10.0, 1e3  # how far a factor may be from the right
 
 
 def scaled_form(nlp: NLP, x: Vector, objective_scale: float) -> StandardForm:
-    return StandardForm(nlp, _objective_scale(nlp, x, objective_scale), row_scales(nlp, x))
+    return StandardForm(nlp, objective_factor(nlp, x, objective_scale), row_scales(nlp, x))
 
 
 def rescaled(point: Point, objective_scale: float) -> Point:
@@ -24,7 +24,7 @@ def rescaled(point: Point, objective_scale: float) -> Point:
     least = min(old.objective_scale, objective_scale)
     # A huge price on something that goes unused must not flatten the rest of the objective.
     visible = 1 / max(objective_extent(point), 1 / objective_scale)
-    objective = max(_objective_scale(old.nlp, x, objective_scale), visible, least)
+    objective = max(objective_factor(old.nlp, x, objective_scale), visible, least)
     rows = renewed_row_scales(old.nlp, x, old.row_scales)
     gain = objective / old.objective_scale
     if 1 / STALE_ROW < gain < STALE_OBJECTIVE and rows is old.row_scales:
@@ -69,7 +69,7 @@ def magnitude(bound: Vector) -> Vector:
     return np.where(np.abs(bound) < INFINITE, np.abs(bound), 0.0)
 
 
-def _objective_scale(nlp: NLP, x: Vector, given: float) -> float:
+def objective_factor(nlp: NLP, x: Vector, given: float) -> float:
     is_free = nlp.x_lower < nlp.x_upper
     slope = given * max_norm(nlp.gradient(x)[is_free])
     if not slope < 1:
