@@ -11,8 +11,7 @@ from opfmodels.model.problems import Problem
 from opfmodels.model.states import Block, Expression
 from parsers import Network, Polynomial
 
-_MODELLING = {"declare", "constrain", "objective", "load_factors", "extra_loads"}
-_CONES = "cone", "from_limit", "to_limit"
+_MODELLING = {"declare", "constrain", "objective", "load_factors", "extra_loads", "sense"}
 ROUNDING = 1e-12  # of the largest eigenvalue
 
 
@@ -34,9 +33,9 @@ def inherited_obstacle(cone: Block, problem: Problem) -> str:
     if not _inherits_its_claim(problem):
         return ""
     goal = next(cone.component_data_objects(pyo.Objective, active=True))
-    parts = [(goal, goal.sense * goal.expr)]
+    parts = [(goal, int(goal.sense) * goal.expr)]
     for rows in cone.component_objects(pyo.Constraint, active=True):
-        for row in () if rows.local_name in _CONES else rows.values():
+        for row in () if rows.local_name == "cone" else rows.values():
             sides = (1, row.has_ub()), (-1, row.has_lb())
             parts += [(row, sign * row.body) for sign, is_bounded in sides if is_bounded]
     for owner, expression in parts:

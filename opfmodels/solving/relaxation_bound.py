@@ -6,6 +6,7 @@ import pyomo.core as pyo
 
 from opfmodels.model.builder import build_model
 from opfmodels.model.model import Model
+from opfmodels.model.problems import PROBLEMS
 from opfmodels.results.result import ResultData
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.solving.cold_start import solve_once
@@ -15,6 +16,8 @@ from opfmodels.solving.hooks import Hooks
 from opfmodels.solving.readout import result_of
 from opfmodels.solving.units import objective_unit
 from parsers import InputError, Network
+
+CONTRADICTION = 1e-3  # of the objective
 
 
 @dataclass(frozen=True)
@@ -37,7 +40,14 @@ class Bound:
         elif result.solved and result.objective is not None:
             sense = 1 if model.problem.sense == pyo.minimize else -1
             size = max(abs(result.objective), 1e-6 * objective_unit(model))
-            result.bound_gap = max(sense * (result.objective - self.value), 0) / size
+            gap = sense * (result.objective - self.value) / size
+            result.bound_gap = max(gap, 0)
+            if gap < -CONTRADICTION * max(objective_unit(model) / size, 1):
+                result.bound = result.bound_gap = None
+                result.notes.append(
+                    "There is no bound. This point beats the optimum of soc, which therefore "
+                    "does not relax this problem."
+                )
 
 
 def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -> Bound:
@@ -61,4 +71,8 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
         return Bound(status="time_limit", obstacle="There was no time left for it.")
     except InputError as error:
         return Bound(obstacle=str(error))
+    except (AttributeError, KeyError) as error:
+        if type(problem) in PROBLEMS.values():
+            raise
+        return Bound(obstacle=f"The problem asks for something that soc lacks: {error}.")
     return Bound(relaxed.objective if relaxed.solved else None, relaxed.status)

@@ -54,6 +54,7 @@ def costing(term=lambda m: 0, row=lambda m: m.pg[0] <= 9, **attributes):
         (costing(lambda m: -2500 * (m.pg[1] - 0.6) ** 2), "objective"),
         (costing(lambda m: 900 * m.pg[0] * m.pg[1]), "objective"),
         (costing(row=lambda m: (m.pg[1] - 0.6) ** 2 >= 0.01), "mine"),
+        (type("Mine", (opf.MinCost,), {"sense": pyo.maximize})(), "objective"),
     ],
 )
 def test_a_subclass_gets_a_bound_only_if_it_is_seen_or_said_to_be_convex(problem, obstacle):
@@ -62,6 +63,19 @@ def test_a_subclass_gets_a_bound_only_if_it_is_seen_or_said_to_be_convex(problem
         assert (result.bound, said(result, f"In Mine, {obstacle} is neither")) == (None, True)
     else:
         assert result.bound == approx(result.objective, rel=0.02)
+
+
+def test_a_problem_that_needs_angles_has_no_bound():
+    result = opf.solve(constant_power(five_buses()), costing(lambda m: m.va[30] ** 2), bound=True)
+    assert (result.status, result.bound, said(result, "that soc lacks")) == ("optimal", None, True)
+
+
+def test_a_bound_that_the_optimum_beats_is_withdrawn():
+    model = opf.build(five_buses())
+    near, far = opf.solve(model), opf.solve(model)
+    Bound(near.objective * (1 + 1e-5), "optimal").add_to(near, model_of(model))
+    Bound(far.objective * 1.01, "optimal").add_to(far, model_of(model))
+    assert (near.bound_gap, far.bound, said(far, "does not relax")) == (0, None, True)
 
 
 def test_a_bound_that_there_is_no_time_for_is_a_time_limit(monkeypatch):
