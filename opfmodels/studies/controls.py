@@ -13,6 +13,7 @@ from opfmodels.grid.taps import TIED_SETTINGS, Tie, by_leader, common_range, par
 from opfmodels.model.devices.tied_taps import in_step
 from opfmodels.model.model import Model
 from opfmodels.settings.schema import Settings
+from parsers import InputError
 from parsers.naming import labels
 
 SAME = 1e-7  # natural units
@@ -84,7 +85,7 @@ def declare_controls(model: Model, grid: Grid, settings: Settings) -> list[Contr
             room = max(abs(low - before[at]), abs(high - before[at]))
             if variable.fixed or room <= SAME * kind.natural:
                 continue
-            steps = _steps(grid, kind, row, settings) if settings.discrete else None
+            steps = _steps(model.grid, kind, row, settings) if settings.discrete else None
             found[kind.name, row.id] = Control(
                 kind, (row.id,), variable, float(before[at]), low, high, steps
             )
@@ -116,9 +117,20 @@ def _variable(model: Model, kind: ControlKind, id: int) -> Any:
 
 
 def _steps(grid: Grid, kind: ControlKind, row: Any, settings: Settings) -> Floats | None:
+    """The device's own, as `grid` has it, within the range that its variable has now."""
     if kind.name == "tap":
-        return tap_steps(grid, row.id, settings.tap_positions)
-    return shunt_steps(grid, row.id) if kind.name == "shunt" else None
+        steps, low, high = tap_steps(grid, row.id, settings.tap_positions), row.tap_min, row.tap_max
+    elif kind.name == "shunt" and (modules := shunt_steps(grid, row.id)) is not None:
+        steps, low, high = modules, row.b_min, row.b_max
+    else:
+        return None
+    slight = SAME * kind.natural
+    if not (inside := (steps > low - slight) & (steps < high + slight)).any():
+        [name] = labels(grid.network, kind.table, [row.id])
+        raise InputError(
+            f"No step of {kind.name} {name} is within its bounds. Widen them.", field="discrete"
+        )
+    return steps[inside]
 
 
 def _ties(model: Model, grid: Grid, settings: Settings, setting: str, found: Found) -> list[Tie]:

@@ -153,11 +153,11 @@ def _count_steps(study: Study, result: ResultData) -> None:
     for control in study.controls:
         for k in control.ids if control.steps is not None else ():
             if control.kind.name == "tap":
-                steps = tap_steps(study.grid, k, study.settings.tap_positions)
+                steps = tap_steps(study.model.grid, k, study.settings.tap_positions)
                 [at] = np.nonzero(np.abs(steps - branches["tap"][k]) < 10 * SAME)
                 branches.loc[k, "tap_position"] = at[0] + 1 if len(at) else np.nan
             else:
-                bank = study.network.shunts.loc[k].to_dict()
+                bank = study.model.network.shunts.loc[k].to_dict()
                 totals, added = (
                     module_counts(bank["steps_mvar"]),
                     shunts["b_mvar"][k] - bank["b_min_mvar"],
@@ -191,6 +191,11 @@ def _describe_security(study: Study, findings: Findings, result: ResultData) -> 
     result.corrections = findings.corrections()
     if broken := [*findings.violations()]:
         result.violations = joined(result.violations.assign(contingency=""), *broken)
+    if soft := sorted(study.settings.soft.keys() - {"interchange"}):
+        result.notes.append(
+            f"After a contingency, the soft limits ({', '.join(soft)}) are not checked. They are "
+            "charged only where another limit has brought it into the model."
+        )
     for status, meaning in (
         ("insecure", "not secured"),
         ("unscreened", "not screened in time"),

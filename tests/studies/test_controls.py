@@ -44,6 +44,24 @@ def test_a_variable_that_the_user_has_fixed_takes_up_no_move():
     assert (result.branches["tap"][3], result.curve["max_moves"].max()) == (0.975, 4)
 
 
+@pytest.mark.parametrize(("low", "high", "position"), [(0.9, 0.94, 2), (1.03, 1.1, 7)])
+def test_a_bound_on_a_tap_leaves_its_positions_where_they_are(low, high, position):
+    model = opf.build(five_buses())
+    model.tap[3].bounds, model.bs[0].bounds = (low, high), (0.06, 0.1)
+    result = opf.solve(model, discrete=True)
+    assert result.branches.loc[3, ["tap", "tap_position"]].tolist() == approx(
+        [0.875 + 0.025 * position, position]
+    )
+    assert result.shunts.loc[0, ["b_mvar", "modules"]].tolist() == approx([8, 1])
+
+
+def test_bounds_between_two_positions_are_refused():
+    with pytest.raises(opf.InputError, match="No step of tap 30-40-1"):
+        opf.solve(
+            five_buses(), discrete=True, extend=lambda s: setattr(s.tap[3], "bounds", (0.96, 0.97))
+        )
+
+
 def test_steps_stay_within_the_cap_on_each_move():
     net = five_buses().update("branches", 3, tap=1.05)
     free, capped = (opf.solve(net, discrete=True, max_change=c) for c in ({}, {"tap": 0.04}))
