@@ -117,14 +117,15 @@ def _study(
     from opfmodels.studies.procedure import conduct  # most runs need none, and start-up counts
     from opfmodels.studies.study import Study
 
-    grid, network = model.grid, model.network
+    grid, network, notes = model.grid, model.network, []
     if model.is_open:
         with seconds.stage("export"):
             exported = nlp or PyomoNLP(model.pyomo)
         grid, network = _present(model, exported)
         if settings.adds_scenarios and model.is_held:
             network, model.redispatch = with_model_limits(network, model, Reading(model, exported))
-    notes = [*base_case_only(model)] if settings.adds_scenarios else []
+        if settings.adds_scenarios:
+            notes = [*base_case_only(model, exported)]
     study = Study(model, settings, seconds, hooks, nlp=nlp, present=(grid, network))
     result, evidence = conduct(study, study.failed(failed) if failed else None)
     result.notes += notes

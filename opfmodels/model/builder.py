@@ -20,6 +20,7 @@ from opfmodels.model.problems import PROBLEMS, Problem
 from opfmodels.model.problems.base import declare_objective
 from opfmodels.model.readback import Reading
 from opfmodels.model.starts import STARTS, no_load
+from opfmodels.model.user_edits import notes_on_limit_rows
 from opfmodels.preparation.base_case import no_worse, settled, with_limits
 from opfmodels.preparation.boundary import confined
 from opfmodels.preparation.changes import (
@@ -89,8 +90,9 @@ def build_model(
         forget_rules(pyomo)
     if is_held and extend:
         with suppress(UnsupportedModelError):  # its user may be about to complete it
-            reading = Reading(model, PyomoNLP(pyomo, relaxed=True))
-            model.extended_limits = reading.enforced(pinning=False)
+            nlp = PyomoNLP(pyomo, relaxed=True)
+            model.extended_limits = Reading(model, nlp).enforced(elsewhere=True)
+            model.extended_rows = frozenset(notes_on_limit_rows(model, nlp))
     return model
 
 

@@ -55,7 +55,7 @@ def _extend(model: Model, state: State) -> None:
             raise
         raise InputError(
             f"It asks for something that the state after {state.title} lacks: {error.args[0]}. "
-            "Test for it first, as with `if k in state.branches`.",
+            "Test for it first, as with `if k in state.branches` or `if k in state.rating`.",
             field="extend",
         ) from error
     state.check_names()

@@ -14,7 +14,7 @@ from pyomo.core.expr import identify_variables
 from custom_ipm import PyomoNLP
 from custom_ipm.export.templates.components import TemplateConstraint
 from custom_ipm.export.templates.language import places
-from opfmodels.grid import Floats, Integers
+from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.model.components import holding, ids_of, spread, values, values_of
 from opfmodels.model.formulations import Formulation
 from opfmodels.model.rewriting import DeclaredRows
@@ -32,8 +32,9 @@ class PlainLimit:
     component: Any
     ids: Integers
     _: KW_ONLY
-    members: Integers | None = None  # these two are as in a `Rewriting`, if there is one
+    members: Integers | None = None  # these three are as in a `Rewriting`, if there is one
     scale: Floats | float = 1.0
+    is_replaced: Flags | bool = False
 
     def positions(self, nlp: PyomoNLP) -> Integers:
         """For each of `ids`; -1 where nothing limits it."""

@@ -53,6 +53,7 @@ class Model:
     declared_objective: tuple[Any, ...] = ()
     extended_loads: tuple[dict[int, float], ...] = ()  # what `extend` added to `pd` and `qd`
     extended_limits: Network | None = None  # as `extend` left them, if the user holds the model
+    extended_rows: frozenset[str] = frozenset()  # the rows of limits that it rewrote, likewise
     memory: Memory = field(default_factory=Memory)
 
     def __post_init__(self) -> None:
@@ -70,7 +71,7 @@ class Model:
     @property
     def is_open(self) -> bool:
         """It may hold more than a power flow and the independent check know of."""
-        return self.is_held or self.extend is not None
+        return self.is_held or self.extend is not None or self.problem.has_own_constraints
 
     @property
     def has_its_objective(self) -> bool:

@@ -46,35 +46,49 @@ class Reading:
             memory.grid, memory.bounds = Grid(self.enforced(), self._model.grid.scale), read
         return memory.grid.with_loads(loads)
 
-    def enforced(self, *, pinning: bool = True) -> Network:
-        """With `pinning`, the value of a fixed variable takes the place of its bounds."""
+    def enforced(self, *, elsewhere: bool = False) -> Network:
+        """The limits that hold in this state, with a fixed variable's value in place of its bounds.
+
+        `elsewhere` asks for those to give other states, where no row of the user's follows them.
+        Then a branch has the tighter rating of its ends, and a replaced row lifts nothing.
+        """
         network = copy.copy(self._state.grid.network)
         for table in ("buses", "generators", "branches", "shunts"):
             setattr(network, table, getattr(network, table).copy(deep=False))
         for limit in self._limits:
             if limit.kind != "flow" and len(limit.ids):
-                lower, upper = map(limit.quantity, self._bounds(limit, pinning))
+                lower, upper = map(limit.quantity, self._bounds(limit, not elsewhere))
                 table, unit, _, low, high = RANGED[limit.kind]
                 scale = one_per_unit(unit, network.base_mva)
                 frame = getattr(network, table)
                 at = frame.index.get_indexer(limit.ids)
                 for column, bounds in ((low, lower), (high, upper)):
                     limits = frame[column].to_numpy(copy=True)
-                    limits[at] = scale * bounds
+                    limits[at] = np.where(limit.is_replaced & elsewhere, limits[at], scale * bounds)
                     frame[column] = limits
-        if ratings := [rating for _, rating in self._ratings()]:
-            loosest = pd.Series(np.max(ratings, axis=0), self._state.grid.branches.id)
-            loosest = loosest.reindex(network.branches.index, fill_value=np.inf)
-            network.branches["rating_mva"] = network.base_mva * loosest
+        if ratings := [rating for _, rating in self._ratings(elsewhere=elsewhere)]:
+            both = pd.Series(
+                (np.min if elsewhere else np.max)(ratings, 0), self._state.grid.branches.id
+            )
+            both = both.reindex(network.branches.index, fill_value=np.inf)
+            network.branches["rating_mva"] = network.base_mva * both
         return network
 
-    def unenforced_rows(self, soft: Container[str]) -> Iterator[Integers]:
-        """The positions of rows among the limits that `enforced` cannot tell."""
+    def rows_of_limits(self, soft: Container[str]) -> Iterator[Integers]:
+        """The positions of all that is not soft."""
+        return (limit.positions(self._nlp) for limit in self._limits if limit.kind not in soft)
+
+    def replacing_rows(self) -> Iterator[Integers]:
+        """The positions of a user's own rows, in the families of our limits."""
         for limit in self._limits:
             if limit.component is not None and limit.members is not None:
-                yield np.setdiff1d(self._nlp.positions(limit.component), limit.positions(self._nlp))
-        ratings = [] if "flow" in soft else self._ratings()
-        for limit, rating in ratings:  # at one end, a branch may have a tighter one
+                known = np.append(limit.positions(self._nlp), -1)
+                yield np.setdiff1d(self._nlp.positions(limit.component), known)
+
+    def one_ended_rows(self, soft: Container[str]) -> Iterator[Integers]:
+        """The positions of ratings that are tighter than at the branch's other end."""
+        ratings = [] if "flow" in soft else [*self._ratings()]
+        for limit, rating in ratings:
             is_tighter = rating * (1 + ROUNDING) < np.max([other for _, other in ratings], axis=0)
             yield limit.positions(self._nlp)[
                 is_tighter[places(limit.ids, self._state.grid.branches.id)]
@@ -109,17 +123,14 @@ class Reading:
         rows = self._model.pyomo.component_objects(pyo.Constraint, active=True)
         return _labelled((each, duals[self._nlp.positions(each)]) for each in rows)
 
-    def _ratings(self) -> list[tuple[PlainLimit, Floats]]:
+    def _ratings(self, *, elsewhere: bool = False) -> Iterator[tuple[PlainLimit, Floats]]:
         """For each end, over the grid's branches."""
         branches = self._state.grid.branches
-        return [
-            (
-                limit,
-                spread(branches, limit.ids, limit.quantity(self._bounds(limit, False)[1]), np.inf),
-            )
-            for limit in self._limits
-            if limit.kind == "flow"
-        ]
+        for limit in (limit for limit in self._limits if limit.kind == "flow"):
+            declared = branches.rating[places(limit.ids, branches.id)]
+            present = limit.quantity(self._bounds(limit, False)[1])
+            rating = np.where(limit.is_replaced & elsewhere, declared, present)
+            yield limit, spread(branches, limit.ids, rating, np.inf)
 
     def _bounds(self, limit: PlainLimit, pinning: bool) -> tuple[Floats, Floats]:
         positions = limit.positions(self._nlp)

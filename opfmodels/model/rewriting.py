@@ -11,7 +11,7 @@ import pyomo.core as pyo
 from custom_ipm.export.components import sides
 from custom_ipm.export.templates.components import TemplateConstraint
 from custom_ipm.export.templates.elementwise import expanded
-from opfmodels.grid import Floats, Integers
+from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.model.components import holding, values_of
 from opfmodels.model.states import Block
 
@@ -22,6 +22,7 @@ class Rewriting(NamedTuple):
     component: Any  # what has the family's name now, if anything
     members: Integers  # where each declared row is in that; -1 if none states its limit
     scale: Floats  # of its body, against the declared one
+    is_replaced: Flags  # an active row has its place, and says something else
 
 
 class DeclaredRows:
@@ -36,19 +37,25 @@ class DeclaredRows:
         """None if they are as they were declared."""
         present = self._block.component(self._name)
         if present is None or present.ctype is not pyo.Constraint:
-            return Rewriting(None, np.full(len(self._keys), -1), np.ones(len(self._keys)))
+            count = len(self._keys)
+            return Rewriting(None, np.full(count, -1), np.ones(count), np.zeros(count, bool))
         changed = self._changed(present)
         if present is self._component and not changed and len(present) == len(self._keys):
             return None
         place = {key: at for at, key in enumerate(present)}
-        ratios = self._ratios(present, [key for key in changed if key in place])
+        ratios = self._ratios(
+            present, [key for key in changed if key in place and present[key].active]
+        )
         scale = np.array([ratios.get(key, 1.0) for key in self._keys])
         members = np.array([place.get(key, -1) for key in self._keys], np.int64)
-        return Rewriting(present, np.where(scale > 0, members, -1), np.where(scale > 0, scale, 1))
+        is_same = scale > 0
+        return Rewriting(
+            present, np.where(is_same, members, -1), np.where(is_same, scale, 1), ~is_same
+        )
 
     def _changed(self, present: Any) -> list[Any]:
         if self._templates and present is self._component and present.is_whole:
-            return [key for key, row in present.edited().items() if row.active]
+            return list(present.edited())
         declared = self._relations
         return [k for k in self._keys if k not in present or present[k].expr is not declared.get(k)]
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import pyomo.core as pyo
 
+from custom_ipm import PyomoNLP
 from opfmodels.grid import Injected, OperatingPoint
 from opfmodels.model.components import values
 from opfmodels.model.model import Model
@@ -17,6 +18,8 @@ from parsers import Network
 from parsers.errors import listing
 
 _DEVICES = ("tap", "shift", "shunt")
+_REWRITTEN = "A rewritten row holds in the base case alone, and elsewhere the network's limit does"
+_ONE_ENDED = "In other states, a branch has its tighter rating at both ends"
 
 
 class ChangedLimits(NamedTuple):
@@ -27,7 +30,7 @@ class ChangedLimits(NamedTuple):
 
 def with_model_limits(network: Network, model: Model, reading: Reading) -> tuple[Network, bool]:
     """The network with the limits that the model has now, and whether it has redispatch."""
-    built, present = model.extended_limits or model.grid.network, reading.enforced(pinning=False)
+    built, present = model.extended_limits or model.grid.network, reading.enforced(elsewhere=True)
     network, redispatch = network.replace(), model.redispatch
     for kind, table, limits in changed_limits(built, present):
         frame = getattr(network, table)
@@ -63,8 +66,25 @@ def added_loads(state: State, point: OperatingPoint) -> Iterator[Injected]:
             yield Injected("load", int(buses.id[at]), -unit * added[at])
 
 
-def base_case_only(model: Model) -> Iterator[str]:
-    """A note on what cannot be carried over."""
+def notes_on_limit_rows(model: Model, nlp: PyomoNLP) -> dict[str, str]:
+    """By name, the rows of limits that no network can state, and what other states do instead."""
+    reading = Reading(model, nlp)
+    kinds = (reading.replacing_rows(), _REWRITTEN), (reading.one_ended_rows(()), _ONE_ENDED)
+    return {
+        nlp.member(at).name: note for rows, note in kinds for each in rows for at in each.tolist()
+    }
+
+
+def base_case_only(model: Model, nlp: PyomoNLP) -> Iterator[str]:
+    """Notes on what cannot be carried over as it is."""
+    if model.problem.has_own_constraints:
+        yield "The problem's own changes to the constraints hold in the base case alone."
+    rows = notes_on_limit_rows(model, nlp) if model.is_held else {}
+    for note in (_REWRITTEN, _ONE_ENDED):
+        if names := [
+            name for name in rows if rows[name] == note and name not in model.extended_rows
+        ]:
+            yield f"{note}: {listing(names)}."
     known, kinds = model.base.built | model.base.extended, (pyo.Constraint, pyo.Block)
     added = model.pyomo.component_objects(kinds, active=True, descend_into=False)
     if own := [each.name for each in added if each.local_name not in known]:

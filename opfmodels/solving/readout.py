@@ -113,8 +113,12 @@ def _unknown_to_the_check(
         ):
             if component.local_name in state.built:
                 is_unknown[nlp.positions(component)] = False
-        for rows in Reading(model, nlp, state).unenforced_rows(soft) if may_break else ():
-            is_unknown[rows] = True
+        if may_break:
+            reading = Reading(model, nlp, state)
+            is_margin = state.scenario and state.scenario.load_scale != 1  # nothing replays it
+            limits = reading.rows_of_limits(soft) if is_margin else reading.one_ended_rows(soft)
+            for rows in (*limits, *reading.replacing_rows()):
+                is_unknown[rows] = True
     return is_unknown[:-1]
 
 

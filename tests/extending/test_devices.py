@@ -317,6 +317,32 @@ def test_a_device_does_not_lessen_the_load_that_is_lost(asked):
     assert result.contingencies["lost_mw"].max() == approx(7)
 
 
+def test_an_extension_that_does_nothing_leaves_soft_limits_as_they_are():
+    net = five_buses().update("branches", "10-30", emergency_rating_mva=40)
+    asked = {"problem": "cost", "contingencies": "10-20", "soft": {"flow": 3}}
+    result, expected = opf.solve(net, extend=lambda _: None, **asked), opf.solve(net, **asked)
+    assert result.objective == approx(expected.objective)
+    assert said(result, "the soft limits (flow) are not checked")
+
+
+def test_a_limit_that_only_the_margin_breaks_is_named():
+    result = opf.solve(
+        five_buses(), "cost", margin=1, extend=after_the_outage(lambda s: s.vm[30].setlb(1.15))
+    )
+    assert (result.status, "after the load margin" in " ".join(result.violations["element"])) == (
+        "infeasible",
+        True,
+    )
+
+
+def test_a_unit_that_is_fixed_after_an_outage_is_listed_as_corrected():
+    asked = {"contingencies": "40-50", "corrective": {"generator_p": 5}}
+    result = opf.solve(
+        five_buses(), "cost", extend=after_the_outage(lambda s: s.pg[1].fix(1.1)), **asked
+    )
+    assert result.corrections.set_index("element")["after"]["20"] == approx(110)
+
+
 def test_there_is_no_bound_for_what_may_not_be_convex():
     result = opf.solve(constant_power(five_buses()), "cost", extend=inverter(), bound=True)
     assert (result.bound, said(result, "may not be convex")) == (None, True)

@@ -109,6 +109,62 @@ def test_values_that_break_a_row_of_the_users_own_fail_the_check():
     ]
 
 
+def after_an_outage(case, **asked):
+    return opf.solve(case, contingencies="10-20", **asked)
+
+
+@pytest.mark.parametrize("end", ["from_limit", "to_limit"])
+@pytest.mark.parametrize("mva", [None, 50])
+def test_after_an_outage_a_branch_has_the_tighter_rating_of_its_ends(end, mva):
+    model = opf.build(rated(60), "cost")
+    row = model.component(end)[LINE]
+    row.set_value(row.body <= (mva / 100) ** 2 / 0.6) if mva else row.deactivate()
+    result, expected = after_an_outage(model), after_an_outage(rated(mva or 60), problem="cost")
+    assert (result.status, result.objective) == ("optimal", approx(expected.objective, rel=1e-5))
+    assert said(result, "tighter rating at both ends")
+
+
+@pytest.mark.parametrize("name", OWN_ROW)
+def test_a_row_of_the_users_own_lifts_no_rating_after_an_outage(name):
+    model = opf.build(rated(60), "cost")
+    OWN_ROW[name](model, 0.59)
+    result, expected = after_an_outage(model), after_an_outage(rated(60), problem="cost")
+    assert result.objective == approx(expected.objective, rel=1e-5)
+    assert said(result, "elsewhere the network's limit does: from_limit[1], to_limit[1]")
+
+
+def test_a_row_of_the_users_own_lifts_no_voltage_limit_after_an_outage():
+    net = rated(np.inf).update("buses", 40, vm_min_pu=1.09)
+    model = opf.build(net, "cost", formulation="rectangular")
+    model.voltage_limit[40].set_value((1.09**2, model.w[40], 1.21))
+    result, expected = after_an_outage(model), after_an_outage(net, problem="cost")
+    assert (result.status, result.violations["kind"].tolist()) == (
+        expected.status,
+        expected.violations["kind"].tolist(),
+    )
+    assert result.contingencies["in_model"][0]
+
+
+def test_what_an_extension_rewrites_holds_in_every_state():
+    model = opf.build(rated(60), "cost", extend=lambda state: OWN_ROW["root"](state, 0.5))
+    result, expected = after_an_outage(model), after_an_outage(rated(50), problem="cost")
+    assert (result.objective, said(result, "base case alone")) == (
+        approx(expected.objective, rel=1e-5),
+        False,
+    )
+
+
+def test_a_problem_may_lift_limits_and_is_told_where_that_holds():
+    class Unrated(opf.MinCost):
+        def constrain(self, model, formulation):
+            super().constrain(model, formulation)
+            model.from_limit.deactivate(), model.to_limit.deactivate()
+
+    result, expected = opf.solve(rated(30), Unrated()), opf.solve(five_buses(), "cost")
+    assert (result.status, result.objective) == ("optimal", approx(expected.objective, rel=1e-5))
+    assert said(after_an_outage(rated(60), problem=Unrated()), "hold in the base case alone")
+
+
 def narrow():
     return rated(30).update("branches", 0, angle_max_deg=1).update("buses", 30, vm_max_pu=1.0)
 

@@ -43,6 +43,11 @@ class Problem(ABC):
         """In the unit that is reported."""
 
     @property
+    def has_own_constraints(self) -> bool:
+        kind = type(self)
+        return kind.constrain is not Problem.constrain or kind.declare is not Problem.declare
+
+    @property
     def unit(self) -> str:
         return ""
 

@@ -10,7 +10,7 @@ import pandas as pd
 from custom_ipm import Status
 from opfmodels.grid import Floats, Grid
 from opfmodels.model.builder import build_model, restore_objective
-from opfmodels.model.problems import MinShedding, Problem
+from opfmodels.model.problems import MinShedding
 from opfmodels.model.scenarios import add_scenario
 from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.document import STUDY_TABLES
@@ -27,9 +27,7 @@ _WAYS = {"redispatch": "--redispatch", "free taps": "--taps {}:{}".format(*USUAL
 
 def can_be_advised(study: Study, relaxed: Trial) -> bool:
     """The model is built again with more freedom, and would lose any constraint of the user's."""
-    kind = type(study.model.problem)
-    is_plain = kind.constrain is Problem.constrain and kind.declare is Problem.declare
-    if study.model.is_held or not is_plain:
+    if study.model.is_held or study.model.problem.has_own_constraints:
         return False
     is_infeasible = relaxed.settled and not relaxed.feasible
     return is_infeasible and study.settings.infeasible != "stop" and study.grid.buses.pd.max() > 0

@@ -8,6 +8,7 @@ import pyomo.core as pyo
 from custom_ipm import PyomoNLP
 from opfmodels.grid import OperatingPoint
 from opfmodels.model.components import holding
+from opfmodels.model.limits import limits_of
 from opfmodels.model.readback import Reading
 from opfmodels.model.scenarios import add_scenario, remove_scenario
 from opfmodels.model.states import Block, State
@@ -22,7 +23,14 @@ def as_extended(study: Study, trial: Trial, title: str, point: OperatingPoint) -
     """With the loads and limits that the extension has left in a state of the model."""
     state = study.scenarios[title]
     enforced = Reading(study.model, trial.export.nlp, state).enforced()
-    limits = [*changed_limits(state.grid.network, enforced)]
+    # Only the reference units' ranges are checked afterwards. The others say what is a control.
+    balancing = state.grid.generators.id[state.grid.balancing]
+    limits = [
+        each._replace(limits=each.limits[each.limits.index.isin(balancing)])
+        if each.kind == "generator_p"
+        else each
+        for each in changed_limits(state.grid.network, enforced)
+    ]
     return Plan(point.with_injections(*added_loads(state, point)), limits)
 
 
@@ -38,6 +46,9 @@ def held_to_extension(study: Study, trial: Trial, screen: Screen, finding: Findi
             _follow_base_case(state, model.pyomo)
             nlp = PyomoNLP(state.block, feasibility=True)
         excess = np.nan_to_num(excess_of(model, nlp, nlp.x0)[2], nan=np.inf)
+        for limit in (each for each in limits_of(state) if each.kind in study.settings.soft):
+            at = limit.positions(nlp)
+            excess[at[at >= 0]] = 0
         if excess.max() <= 2 * study.tolerance:
             return finding
         name = nlp.member(int(excess.argmax())).getname(True, relative_to=state.block)
