@@ -145,7 +145,7 @@ def test_remedies_that_are_cut_short_leave_the_least_violation(clock):
 
 def test_an_optimum_stands_if_only_its_tidying_is_cut_short(clock):
     whole, needed = clock.timed(meshed(), "shedding")
-    result = opf.solve(meshed(), "shedding", time_limit=needed - 3)
+    result = opf.solve(meshed(), "shedding", time_limit=needed - 5)
     assert (result.status, len(result.moves) > len(whole.moves)) == ("optimal", True)
     assert any("no time left to put back" in note for note in result.notes)
 
