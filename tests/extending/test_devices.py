@@ -317,11 +317,16 @@ def test_a_device_does_not_lessen_the_load_that_is_lost(asked):
     assert result.contingencies["lost_mw"].max() == approx(7)
 
 
+def tolerant():
+    return five_buses().update("buses", vm_emergency_min_pu=0.8, vm_emergency_max_pu=1.2)
+
+
 def test_an_extension_that_does_nothing_leaves_soft_limits_as_they_are():
-    net = five_buses().update("branches", "10-30", emergency_rating_mva=40)
-    asked = {"problem": "cost", "contingencies": "10-20", "soft": {"flow": 3}}
+    net = tolerant().update("branches", "10-30", emergency_rating_mva=20)
+    asked = {"problem": "cost", "contingencies": "40-50", "soft": {"flow": 3}}
     result, expected = opf.solve(net, extend=lambda _: None, **asked), opf.solve(net, **asked)
     assert result.objective == approx(expected.objective)
+    assert not result.contingencies["in_model"][0]
     assert said(result, "the soft limits (flow) are not checked")
 
 
@@ -341,6 +346,32 @@ def test_a_unit_that_is_fixed_after_an_outage_is_listed_as_corrected():
         five_buses(), "cost", extend=after_the_outage(lambda s: s.pg[1].fix(1.1)), **asked
     )
     assert result.corrections.set_index("element")["after"]["20"] == approx(110)
+
+
+def test_screening_takes_a_device_as_the_base_case_has_it():
+    result = opf.solve(tolerant(), "cost", extend=inverter(), contingencies="40-50")
+    assert result.contingencies[["status", "in_model"]].values.tolist() == [["secure", False]]
+
+
+def test_an_outage_that_only_a_device_can_serve_is_not_set_aside():
+    net = (
+        five_buses()
+        .update("branches", rating_mva=np.inf)
+        .update("branches", "10-30", emergency_rating_mva=10)
+    )
+
+    def relief(state):
+        for bus in (20, 30):
+            state.add_component(f"relief{bus}", power := pyo.Var(bounds=(0, 2)))
+            opf.inject(state, bus, p=power)
+
+    tables = (
+        opf.solve(net, "cost", extend=each, n_1=True).contingencies for each in (None, relief)
+    )
+    assert [table.set_index("contingency")["status"]["30-40-1"] for table in tables] == [
+        "insecure",
+        "secure",
+    ]
 
 
 def test_there_is_no_bound_for_what_may_not_be_convex():

@@ -2,6 +2,7 @@
 
 import pyomo.environ as pyo
 import pytest
+from pyomo.opt import SolverResults
 from pyomo.repn import generate_standard_repn
 from pytest import approx
 
@@ -116,6 +117,52 @@ def test_an_unbounded_programme_is_a_failure_with_a_note(highs):
     assert (result.status, said(result, "the tables show the start")) == ("numerical_failure", True)
 
 
+class Lazy:
+    """It changes nothing, and says what it is told to."""
+
+    def __init__(self, ended):
+        self.ended, self.keywords = ended, None
+
+    def available(self):
+        return True
+
+    def solve(self, model, **keywords):
+        self.keywords, outcome = keywords, SolverResults()
+        outcome.solver.termination_condition = pyo.TerminationCondition(self.ended)
+        return outcome
+
+
+@pytest.mark.parametrize("formulation", ["polar", "dc", "soc"])
+def test_a_false_claim_of_an_optimum_is_not_passed_on(formulation):
+    result = opf.solve(linear(), "cost", formulation=formulation, solver=Lazy("optimal"))
+    assert (result.status, result.solver) == ("numerical_failure", "Lazy")
+    assert result.buses["marginal_p"].isna().all() and result.duals == {}
+
+
+def test_it_gets_a_time_limit_and_options_only_if_they_are_given():
+    plain, limited = Lazy("unknown"), Lazy("maxTimeLimit")
+    failed = opf.solve(linear(), solver=plain)
+    late = opf.solve(linear(), solver=limited, time_limit=100, options={"gap": 1})
+    assert plain.keywords == {"load_solutions": False}
+    assert (0 < limited.keywords["timelimit"] < 100, limited.keywords["options"]) == (
+        True,
+        {"gap": 1},
+    )
+    assert [(r.status, said(r, "takes this kind")) for r in (failed, late)] == [
+        ("numerical_failure", True),
+        ("time_limit", False),
+    ]
+
+
+def test_a_mixed_integer_claim_of_infeasibility_is_not_examined():
+    def switch(state):
+        state.on = pyo.Var(domain=pyo.Binary, initialize=0)
+        state.runs = pyo.Constraint(expr=state.pg[2] <= state.on)
+
+    result = opf.solve(linear(), "cost", formulation="dc", extend=switch, solver=Lazy("infeasible"))
+    assert (said(result, "ended as infeasible"), said(result, "which went on")) == (True, False)
+
+
 def test_a_solver_that_gives_up_is_not_replaced():
     solver = pyo.SolverFactory("custom_ipm")
     assert opf.solve(five_buses(), solver=solver).objective == approx(
@@ -128,7 +175,12 @@ def test_a_solver_that_gives_up_is_not_replaced():
 
 @pytest.mark.parametrize(
     ("asked", "message"),
-    [({}, "highs could not solve"), ({"discrete": True}, "A study"), ({"tol": 1e-4}, "`options`")],
+    [
+        ({}, "highs could not solve"),
+        ({"discrete": True}, "A study"),
+        ({"tol": 1e-4}, "`options`"),
+        ({"preset": "textbook"}, "our own methods"),
+    ],
 )
 def test_what_it_cannot_do_is_refused(highs, asked, message):
     with pytest.raises(opf.InputError, match=message):

@@ -1,6 +1,7 @@
 import pytest
 
 import opfmodels as opf
+from tests.studies.cases import constant_power
 from tests.studies.replay import assert_replays
 from tests.support import close, five_buses
 
@@ -93,3 +94,17 @@ def test_a_soft_interchange_has_its_price_per_mw_and_is_no_violation():
     )
     assert (dear.violations.empty, cheap.violations["kind"].tolist()) == (True, ["interchange_min"])
     assert (cheap.status, cheap.max_violation_pu < 1e-5) == ("optimal", True)
+
+
+def test_islands_of_a_relaxation_give_their_largest_ac_mismatch():
+    net = (
+        constant_power(five_buses())
+        .without(branch=["30-40", "20-50"])
+        .update("generators", 2, p_max_mw=99, q_max_mvar=99)
+    )
+    whole = opf.solve(net, "cost", formulation="soc", by_island=True)
+    parts = (
+        opf.solve(net.without(bus=off), "cost", formulation="soc")
+        for off in ([40, 50], [10, 20, 30])
+    )
+    assert whole.ac_mismatch_pu == pytest.approx(max(part.ac_mismatch_pu for part in parts))
