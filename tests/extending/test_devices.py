@@ -66,6 +66,8 @@ def test_the_check_would_miss_no_injection_that_is_not_declared():
 
     result = opf.solve(five_buses(), "cost", extend=secret)
     assert (result.status, said(result, "or `inject`")) == ("numerical_failure", True)
+    unfinished = opf.solve(five_buses(), "cost", extend=inverter(), max_iterations=1)
+    assert not said(unfinished, "or `inject`")
 
 
 @pytest.mark.parametrize("name", ["bs", "tap", "pd"])
@@ -164,7 +166,7 @@ def test_a_budget_on_the_objective_holds_with_contingencies():
 
 def test_the_remedies_count_it_and_keep_their_own_objective():
     def priced(state):
-        state.objective.expr += 1e4 * state.real
+        state.objective.expr += 1e4 * state.real + 1e3
 
     ours = opf.solve(
         with_unit(overloaded(), mw=2).update("branches", [3, 4], rating_mva=20), "cost"
@@ -315,6 +317,17 @@ def test_a_device_does_not_lessen_the_load_that_is_lost(asked):
     net = net.add("loads", bus=60, p_mw=7)
     result = opf.solve(net, "cost", extend=lambda state: opf.inject(state, 60, p=0.03), **asked)
     assert result.contingencies["lost_mw"].max() == approx(7)
+
+
+def test_the_power_flow_after_an_outage_carries_the_load_that_was_added_there():
+    net = constant_power(five_buses()).update("branches", "10-30", emergency_rating_mva=1)
+    asked = {"problem": "cost", "contingencies": "40-50"}
+    results = (
+        opf.solve(net, extend=after_the_outage(edit), **asked)
+        for edit in (more_load, as_injections)
+    )
+    by_loads, by_injections = (result.violations["value"].to_numpy() for result in results)
+    assert by_loads == approx(by_injections, rel=1e-3)
 
 
 def tolerant():

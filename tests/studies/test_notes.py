@@ -136,3 +136,70 @@ def test_only_a_search_has_a_gap_and_only_a_discrete_one_has_positions():
     assert "tap_position" not in opf.solve(five_buses(), max_moves=1).branches
     no_steps = five_buses().update("shunts", 0, steps_mvar=())
     assert np.isnan(opf.solve(no_steps, discrete=True).shunts["modules"]).all()
+
+
+def with_loads(**mix):
+    return five_buses().update("loads", **{"p_z": 0, "p_i": 0} | mix)
+
+
+@pytest.mark.parametrize(
+    ("words", "where", "nowhere"),
+    [
+        (
+            "MW more than in the base",
+            [
+                (with_loads(p_z=1), {"voltage": (1.05, 1.1)}),
+                (with_loads(p_i=1), {"voltage": (1.05, 1.1)}),
+            ],
+            [
+                (with_loads(), {}),
+                (with_loads(p_z=1), {"voltage": (0.85, 0.95)}),
+                (with_loads(p_z=1), {"max_moves": 0}),
+            ],
+        ),
+        (
+            "MW less than in the base",
+            [(with_loads(p_z=1), {"voltage": (0.85, 0.95)})],
+            [
+                (with_loads(p_z=1), {"voltage": (1.05, 1.1)}),
+                (with_loads(p_z=1), {"max_moves": 0}),
+                (with_loads(p_z=1), {"voltage": (0.85, 0.95), "max_iterations": 2}),
+            ],
+        ),
+        (
+            "τ is negative",
+            [(overloaded(), {"problem": "loadability", "load_scale": 2})],
+            [
+                (five_buses(), {"problem": "loadability"}),
+                (five_buses(), {"problem": lambda m: -m.vm[30]}),
+            ],
+        ),
+        (
+            "outside its range of",
+            [
+                (five_buses().update("generators", 0, p_min_mw=200), {}),
+                (five_buses().update("generators", 0, p_max_mw=20), {}),
+            ],
+            [(five_buses(), {})],
+        ),
+        (
+            "is above the base case",
+            [(with_loads(), {"voltage": (0.85, 0.92)})],
+            [
+                (with_loads(), {"voltage": (1.05, 1.1)}),
+                (with_loads(), {"voltage": (0.85, 0.92), "problem": "cost"}),
+                (with_loads(), {"voltage": (0.85, 0.92), "areas": 2}),
+                (with_loads(), {"voltage": (0.85, 0.92), "formulation": "soc"}),
+            ],
+        ),
+        (
+            "largest mismatch in the AC",
+            [(with_loads(), {"formulation": "soc"})],
+            [(with_loads(), {})],
+        ),
+    ],
+    ids=["more load", "less load", "negative", "reference", "above", "mismatch"],
+)
+def test_a_remark_is_made_where_it_is_true(words, where, nowhere):
+    made = [said(opf.solve(net, **asked), words) for net, asked in (*where, *nowhere)]
+    assert made == [True] * len(where) + [False] * len(nowhere)
