@@ -6,6 +6,8 @@ import pytest
 from pytest import approx
 
 import opfmodels as opf
+from opfmodels.model.model import model_of
+from opfmodels.model.scenarios import add_scenario, load_margin, remove_scenario
 from tests.studies.cases import constant_power, rescaled
 from tests.support import SOLVERS, five_buses, overloaded, random_network, said
 
@@ -364,6 +366,13 @@ def test_a_unit_that_is_fixed_after_an_outage_is_listed_as_corrected():
 def test_screening_takes_a_device_as_the_base_case_has_it():
     result = opf.solve(tolerant(), "cost", extend=inverter(), contingencies="40-50")
     assert result.contingencies[["status", "in_model"]].values.tolist() == [["secure", False]]
+
+
+def test_a_state_that_is_removed_leaves_nothing_behind():
+    model = model_of(opf.build(tolerant(), extend=inverter()))
+    state = add_scenario(model, load_margin(0.1))
+    remove_scenario(model, state)
+    assert (model.states, model.pyomo.component("after the load margin")) == ([model.base], None)
 
 
 def test_an_outage_that_only_a_device_can_serve_is_not_set_aside():

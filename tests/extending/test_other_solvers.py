@@ -203,6 +203,7 @@ def test_a_replaced_objective_is_not_reported_as_cost():
     model.objective.deactivate()
     model.mine = pyo.Objective(expr=model.vm[30], sense=pyo.maximize)
     result = opf.solve(model)
+    assert said(result, "The objective is your own")
     assert (result.problem, result.objective_unit, result.objective) == (
         "custom",
         "",

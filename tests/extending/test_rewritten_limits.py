@@ -121,7 +121,7 @@ def test_after_an_outage_a_branch_has_the_tighter_rating_of_its_ends(end, mva):
     row.set_value(row.body <= (mva / 100) ** 2 / 0.6) if mva else row.deactivate()
     result, expected = after_an_outage(model), after_an_outage(rated(mva or 60), problem="cost")
     assert (result.status, result.objective) == ("optimal", approx(expected.objective, rel=1e-5))
-    assert said(result, "tighter rating at both ends")
+    assert (said(result, "tighter rating at both ends"), said(result, "rewritten")) == (True, False)
 
 
 @pytest.mark.parametrize("name", OWN_ROW)

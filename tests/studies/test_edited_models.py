@@ -4,7 +4,7 @@ import pyomo.environ as pyo
 import pytest
 
 import opfmodels as opf
-from tests.support import said
+from tests.support import five_buses, said
 
 
 def two_lines():
@@ -86,3 +86,18 @@ def test_a_search_has_no_other_state_for_a_constraint_to_be_missing_from():
     model = opf.build(two_lines(), "cost")
     model.mine = pyo.Constraint(expr=model.pg[1] >= 0.1)
     assert not any("base case alone" in note for note in opf.solve(model, max_moves=3).notes)
+
+
+@pytest.mark.parametrize("asked", [{"contingencies": "10-20"}, {"discrete": True}], ids=str)
+def test_a_study_leaves_a_built_model_as_it_was(asked):
+    model = opf.build(five_buses(), formulation="rectangular")
+    before = list(model.component_map())
+    assert opf.solve(model, **asked).solved
+    assert list(model.component_map()) == before
+
+
+def test_a_value_fixed_beyond_its_limit_is_listed_and_stands():
+    model = opf.build(five_buses())
+    model.vm[10].fix(1.12)
+    result = opf.solve(model)
+    assert (result.status, result.violations["kind"].tolist()) == ("optimal", ["voltage_max"])
