@@ -175,11 +175,12 @@ def day(case: str, problem: str, levels: int) -> None:
 
 @commands.command("in-process")
 @click.argument("cases", nargs=-1, required=True)
-def in_process(cases: tuple[str, ...]) -> None:
+@click.option("--repeats", type=click.IntRange(1), default=3, show_default=True)
+def in_process(cases: tuple[str, ...], repeats: int) -> None:
     """Time the cost problem from file to answer, without imports, against the CasADi peer."""
     from benchmarks.in_process import in_process
 
-    _show(in_process(cases))
+    _show(in_process(cases, repeats))
 
 
 def _solvers() -> list[str]:

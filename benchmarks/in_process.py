@@ -11,6 +11,7 @@ from importlib.util import find_spec
 from multiprocessing import get_context
 from unittest.mock import patch
 
+import numpy as np
 import pandas as pd
 
 from benchmarks.isolation import ONE_THREAD
@@ -20,18 +21,24 @@ from parsers.cases import locate
 WARM_UP = "pglib_opf_case14_ieee"  # so that neither pays for loading its solver
 
 
-def in_process(cases: Sequence[str]) -> pd.DataFrame:
-    """Seconds for the cost problem. Each run has its own process. The last row is the median."""
+def in_process(cases: Sequence[str], repeats: int = 1) -> pd.DataFrame:
+    """The least seconds for the cost problem, each run in its own process, and then the median."""
     if not find_spec("casadi"):
         raise InputError("The peer needs the extra `peers`. Install it with: pip install casadi")
     seconds = pd.DataFrame(
-        [[_apart(solve, str(locate(case))) for solve in (_ours, _casadi)] for case in cases],
+        [_quickest(str(locate(case)), repeats) for case in cases],
         index=list(cases),
         columns=["opfmodels", "casadi"],
     )
     seconds["ratio"] = seconds["casadi"] / seconds["opfmodels"]
     seconds.loc["median"] = seconds.median(skipna=False)
     return seconds.reset_index(names="case")
+
+
+def _quickest(path: str, repeats: int) -> list[float]:
+    """They take turns, so that a busy spell of the machine slows both."""
+    runs = [[_apart(solve, path) for solve in (_ours, _casadi)] for _ in range(repeats)]
+    return list(np.min(runs, axis=0))
 
 
 def _apart(solve: Callable[[str], bool], path: str) -> float:
