@@ -126,6 +126,8 @@ def _study(
             network, model.redispatch = with_model_limits(network, model, Reading(model, exported))
         if settings.adds_scenarios:
             notes = [*base_case_only(model, exported)]
+        if not settings.steers:  # which adds to the model, and so needs an export of its own
+            nlp = exported
     study = Study(model, settings, seconds, hooks, nlp=nlp, present=(grid, network))
     result, evidence = conduct(study, study.failed(failed) if failed else None)
     result.notes += notes
