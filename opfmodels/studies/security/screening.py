@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.sparse.csgraph import connected_components
 
 from opfmodels.grid import Flags, Floats, Grid, Injected, OperatingPoint
 from opfmodels.grid.controls import control_kinds
@@ -27,7 +26,7 @@ from opfmodels.studies.security.contingencies import Contingency, emergency_tabl
 from opfmodels.studies.security.corrective import corrected
 from parsers import InputError, Network
 from parsers.naming import labels
-from parsers.topology import supplying_units
+from parsers.topology import components, supplying_units
 
 
 @dataclass(frozen=True)
@@ -94,8 +93,7 @@ class Screen:
         base, closed = self._base, ~np.isin(self._base.branches.id, opened)
         if not closed[base.nodes.switches].all():  # the nodes change
             return None
-        links = base.incidence[closed]
-        island = connected_components(links.T @ links, directed=False)[1]
+        island = components(base.branches.start[closed], base.branches.end[closed], len(base.buses))
         if (adrift := ~np.isin(island, island[base.buses.reference])).any():
             dead = adrift & ~np.isin(island, island[self._can_supply])
             lost_mw = self._load_mw[dead].sum()
