@@ -140,11 +140,8 @@ def way_off_saddle(nlp: NLP, start: Vector, claim: Solution, options: Options) -
     point = interior_start(nlp, claim.as_guess(), replace(options, bound_push=options.tol))
     if not len(point.x):
         return None
-    least_gain, kkt, lower = (
-        LENIENCY * options.tol * objective_size(point),
-        KKTSystem(point.form),
-        None,
-    )
+    least_gain = LENIENCY * options.tol * objective_size(point)
+    kkt, lower = KKTSystem(point.form), None
     with suppress(StalledError):
         if not claim.iterations or claim.history[-1].regularisation:
             lower = below_saddle(point, kkt, least_gain)

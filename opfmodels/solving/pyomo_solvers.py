@@ -70,8 +70,12 @@ def solve_by_pyomo(
                 field="solver",
             ) from error
         status = _STATUSES.get(ended, Status.NUMERICAL_FAILURE)
-        has_point = len(outcome.solution) and outcome.solver.status is not SolverStatus.error
-        if has_point := has_point and status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE):
+        has_point = (
+            len(outcome.solution)
+            and outcome.solver.status is not SolverStatus.error
+            and status not in (Status.INFEASIBLE, Status.NUMERICAL_FAILURE)
+        )
+        if has_point:
             pyomo.solutions.load_from(outcome)
     notes: tuple[str, ...] = () if status is Status.OPTIMAL else (f"{name} ended as {ended}.",)
     if not has_point and status is not Status.INFEASIBLE:

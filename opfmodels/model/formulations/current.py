@@ -8,13 +8,7 @@ from opfmodels.model.components import variable
 from opfmodels.model.formulations.base import at_ends
 from opfmodels.model.formulations.rectangular import Pair, Rectangular, behind, pair
 from opfmodels.model.formulations.switches import join_buses
-from opfmodels.model.rules import (
-    Id,
-    Terms,
-    by_element,
-    constraint,
-    row,
-)
+from opfmodels.model.rules import Id, Terms, by_element, constraint, row
 from opfmodels.model.states import Block, Expression
 
 

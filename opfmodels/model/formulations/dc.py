@@ -8,14 +8,7 @@ from opfmodels.model.components import parameter, variable
 from opfmodels.model.formulations.base import at_ends
 from opfmodels.model.formulations.polar import Polar
 from opfmodels.model.formulations.switches import join_buses, switch_flows
-from opfmodels.model.rules import (
-    Id,
-    among,
-    by_bus,
-    constraint,
-    expression,
-    row,
-)
+from opfmodels.model.rules import Id, among, by_bus, constraint, expression, row
 from opfmodels.model.states import Block, Expression
 from parsers import InputError
 

@@ -7,11 +7,7 @@ import pyomo.core as pyo
 from opfmodels.grid import Floats
 from opfmodels.model.components import values, variable
 from opfmodels.model.formulations.base import Formulation
-from opfmodels.model.rules import (
-    Id,
-    expression,
-    row,
-)
+from opfmodels.model.rules import Id, expression, row
 from opfmodels.model.states import Block, Expression
 
 

@@ -9,12 +9,7 @@ from pyomo.core.expr import is_potentially_variable
 from opfmodels.grid import Floats
 from opfmodels.model.components import values, variable
 from opfmodels.model.formulations.base import Formulation
-from opfmodels.model.rules import (
-    Id,
-    constraint,
-    expression,
-    row,
-)
+from opfmodels.model.rules import Id, constraint, expression, row
 from opfmodels.model.states import Block, Expression
 from opfmodels.powerflow.unloaded import unloaded_angles
 

@@ -16,13 +16,7 @@ from opfmodels.grid import Floats
 from opfmodels.model.components import values, variable
 from opfmodels.model.formulations.base import Formulation
 from opfmodels.model.formulations.rectangular import behind
-from opfmodels.model.rules import (
-    Id,
-    among,
-    by_element,
-    expression,
-    row,
-)
+from opfmodels.model.rules import Id, among, by_element, expression, row
 from opfmodels.model.states import Block, Expression
 from opfmodels.powerflow.unloaded import unloaded_angles
 from parsers import InputError

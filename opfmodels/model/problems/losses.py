@@ -6,11 +6,7 @@ from dataclasses import dataclass
 from opfmodels.grid import Grid, Integers
 from opfmodels.grid.selection import in_areas
 from opfmodels.model.problems.base import PricedByPower
-from opfmodels.model.rules import (
-    Id,
-    row,
-    total,
-)
+from opfmodels.model.rules import Id, row, total
 from opfmodels.model.states import Block, Expression
 
 
