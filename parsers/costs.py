@@ -21,6 +21,10 @@ class Polynomial:
     def __call__(self, p: float) -> float:
         return sum(c * p**power for power, c in enumerate(self.coefficients))
 
+    def mirrored(self) -> "Polynomial":
+        """As a function of -p."""
+        return Polynomial(tuple(c * (-1) ** n + 0.0 for n, c in enumerate(self.coefficients)))
+
 
 @dataclass(frozen=True)
 class Piecewise:
@@ -50,6 +54,10 @@ class Piecewise:
     def __call__(self, p: float) -> float:
         slope, intercept = self.segments[sum(p > start for start, _ in self.points[1:-1])]
         return slope * p + intercept
+
+    def mirrored(self) -> "Piecewise":
+        """As a function of -p."""
+        return Piecewise(tuple((0.0 - p, cost) for p, cost in reversed(self.points)))
 
 
 Cost = Polynomial | Piecewise

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from parsers.errors import InputError, RowError
-from parsers.network import Network
+from parsers.network import Network, Remainder
 
 
 def band(low: float, high: float, quantity: str = "vm", unit: str = "pu") -> dict[str, float]:
@@ -19,6 +19,7 @@ class Draft:
         self.name, self.base_mva = name, base_mva
         self.notes: list[str] = []
         self.controls: list[str] = []
+        self.flow_limit, self.remainder = "mva", Remainder()
         self.tables: dict[str, Any] = defaultdict(list)
         self._lines: dict[str, list[int | None]] = defaultdict(list)
 
@@ -41,6 +42,8 @@ class Draft:
                 name=self.name,
                 notes=self.notes,
                 controls=self.controls,
+                flow_limit=self.flow_limit,
+                remainder=self.remainder,
             )
         except RowError as error:
             if line := self._lines[error.table][error.position]:

@@ -33,6 +33,8 @@ def labels(network: Network, table: str, rows: Iterable[int] | None = None) -> l
             frame[name].to_numpy()[at].tolist() for name in ("from_bus", "to_bus", "circuit")
         )
         return [f"{start}-{end}-{circuit}" for start, end, circuit in zip(*columns, strict=True)]
+    if table in ("interfaces", "dc_links"):
+        return [name or str(row) for row, name in frame["name"].iloc[at].items()]
     if "bus" not in frame:
         return [str(label) for label in frame.index[at].tolist()]
     buses = frame["bus"].to_numpy()
@@ -62,6 +64,8 @@ def _rows_named(network: Network, table: str, name: int | str) -> list[int]:
         return [find_branch(network, name)]
     if isinstance(name, str) and "bus" in frame:
         return _at_bus(frame, element, name)
+    if isinstance(name, str) and table in ("interfaces", "dc_links") and name in {*frame["name"]}:
+        return list(frame.index[frame["name"] == name])
     index = int(name) if isinstance(name, str) and name.strip().isdecimal() else name
     if isinstance(index, bool) or index not in frame.index:
         kind = "" if table in ("buses", "areas") else "with the index "
@@ -97,3 +101,12 @@ def _at_bus(frame: pd.DataFrame, element: str, name: str) -> list[int]:
     if not chosen:
         raise InputError(f"There is no {element} {name}: bus {match[1]} has {len(rows) or 'none'}.")
     return chosen
+
+
+def metered_ends(network: Network, names: str) -> list[tuple[int, bool]]:
+    """Each branch of an interface, and whether its name gives its from bus first."""
+    ends = []
+    for name in filter(str.strip, names.split(",")):
+        row = find_branch(network, name)
+        ends.append((row, bool(network.branches["from_bus"][row] == int(name.split("-")[0]))))
+    return ends

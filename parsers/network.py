@@ -11,9 +11,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from parsers import html
-from parsers.errors import InputError, suggestion
+from parsers.errors import InputError, listing, suggestion
 from parsers.naming import Selector, select
-from parsers.schema import CONTROLS, TABLES
+from parsers.schema import CONTROLS, DEVICES, FLOW_LIMITS, TABLES
 from parsers.validation import Rows, validated_tables
 
 if TYPE_CHECKING:
@@ -40,6 +40,14 @@ class Original:
     data: bytes = field(repr=False)
 
 
+@dataclass(frozen=True)
+class Remainder:
+    """What a network's source holds beyond its tables. Copies of the network share it."""
+
+    described: tuple[str, ...] = ()  # for the notes on a new file
+    net: Mapping[str, Any] | None = field(default=None, repr=False)  # pandapower's own tables
+
+
 class Network:
     """Tables in engineering units, under the file's own bus numbers.
 
@@ -51,6 +59,7 @@ class Network:
     base_mva: float
     notes: tuple[str, ...]  # what was assumed or changed on the way here
     controls: tuple[str, ...]  # those that the case asks a power flow to apply
+    flow_limit: str  # what its ratings limit: mva, mw or current
     buses: pd.DataFrame
     loads: pd.DataFrame
     generators: pd.DataFrame
@@ -58,6 +67,12 @@ class Network:
     shunts: pd.DataFrame
     areas: pd.DataFrame
     contingencies: pd.DataFrame
+    dc_links: pd.DataFrame
+    dispatchable_loads: pd.DataFrame
+    capability: pd.DataFrame
+    storage: pd.DataFrame
+    interfaces: pd.DataFrame
+    remainder: Remainder | None = None
     original: Original | None = None  # `write` puts changes into it
     source_lines: Mapping[str, Sequence[int | None]]  # of each row; copies do not have them
 
@@ -71,25 +86,38 @@ class Network:
         shunts: Rows = None,
         areas: Rows = None,
         contingencies: Rows = None,
+        dc_links: Rows = None,
+        dispatchable_loads: Rows = None,
+        capability: Rows = None,
+        storage: Rows = None,
+        interfaces: Rows = None,
         base_mva: float = 100.0,
         name: str = "",
         notes: Iterable[str] = (),
         controls: Iterable[str] = (),
+        flow_limit: str = "mva",
         original: Original | None = None,
+        remainder: Remainder | None = None,
     ) -> None:
         if not (isinstance(base_mva, Real) and 0 < base_mva < math.inf):
             raise InputError(f"The MVA base must be a number above 0, not {base_mva!r}.")
-        self.base_mva, self.name = float(base_mva), name
+        if flow_limit not in FLOW_LIMITS:
+            reason = f"Ratings cannot limit {flow_limit!r}. {suggestion(flow_limit, FLOW_LIMITS)}"
+            raise InputError(reason, field="flow_limit")
+        self.base_mva, self.name, self.flow_limit = float(base_mva), name, flow_limit
         self.notes = tuple(dict.fromkeys(notes))
-        self.controls, self.original = known_controls(controls), original
+        self.controls, self.original, self.remainder = known_controls(controls), original, remainder
         given = (buses, loads, generators, branches, shunts, areas, contingencies)
-        vars(self).update(validated_tables(dict(zip(TABLES, given, strict=True))))
+        devices = (dc_links, dispatchable_loads, capability, storage, interfaces)
+        vars(self).update(validated_tables(dict(zip(TABLES, (*given, *devices), strict=True))))
 
     def replace(self, **changes: Any) -> Network:
         """A validated copy, with any of the constructor's arguments changed."""
-        arguments = (*TABLES, "base_mva", "name", "notes", "controls", "original")
-        current = {key: getattr(self, key) for key in arguments}
-        return Network(**{**current, **changes})
+        facts = "base_mva", "name", "notes", "controls", "flow_limit", "original", "remainder"
+        arguments = {key: getattr(self, key) for key in (*TABLES, *facts)} | changes
+        if kept := [name for name in DEVICES if name not in changes and len(arguments[name])]:
+            return _with_devices(arguments, kept)
+        return Network(**arguments)
 
     def update(self, table: str, which: Selector = None, /, **values: Any) -> Network:
         """Set columns of the chosen rows: `net.update("branches", "4-5", rating_mva=80)`."""
@@ -154,7 +182,8 @@ class Network:
     def _repr_html_(self) -> str:
         load = self.loads[self.loads["in_service"]]
         totals = f"{load['p_mw'].sum():,.1f} MW and {load['q_mvar'].sum():,.1f} Mvar of load"
-        sections = (html.section(table.capitalize(), getattr(self, table)) for table in TABLES)
+        shown = (table for table in TABLES if table not in DEVICES or len(getattr(self, table)))
+        sections = (html.section(t.capitalize().replace("_", " "), getattr(self, t)) for t in shown)
         heading = html.heading(
             self.name or "Network", f"{totals}, on a base of {self.base_mva:g} MVA"
         )
@@ -163,3 +192,24 @@ class Network:
     def __repr__(self) -> str:
         sizes = (f"{len(getattr(self, table))} {table}" for table in list(TABLES)[:5])
         return f"<Network {self.name!r}: {', '.join(sizes)}>"
+
+
+def _with_devices(arguments: dict[str, Any], names: list[str]) -> Network:
+    """A device goes with the generator or the load that it describes."""
+    bare: dict[str, Any] = arguments | dict.fromkeys(names)
+    network, gone = Network(**bare), []
+    for name in names:
+        table = arguments[name]
+        stays = pd.Series(True, table.index)
+        for column, spec in DEVICES[name].columns.items():
+            if spec.refers and column in table:
+                stays &= table[column].isin(getattr(network, spec.refers).index)
+        if not stays.all():
+            rows = listing(table.index[~stays].tolist())
+            gone.append(f"Row {rows} of {name} is dropped: what it belongs to is not there.")
+        if name == "dc_links" and not stays.all():  # one end alone would make power from nothing
+            alone = network.generators.index.isin(table[~stays][["sender", "receiver"]].stack())
+            network.generators.loc[alone, ["p_min_mw", "p_max_mw"]] = math.nan
+        arguments[name] = table[stays]
+    arguments.update(generators=network.generators, notes=(*network.notes, *gone))
+    return Network(**arguments)

@@ -34,6 +34,7 @@ class Column:
     default: object
     meaning: str
     choices: tuple[str, ...] = ()
+    refers: str = ""  # the table whose index it holds
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,9 @@ _DEADBAND = {
     "stepwise": Column(Kind.FLAG, False, "a power flow keeps it on its positions or modules"),
 }
 
-TABLES = {
+_GENERATOR = Column(Kind.INTEGER, REQUIRED, "its row among the generators", refers="generators")
+
+_NETWORK = {
     "buses": Table(
         "bus",
         {
@@ -73,6 +76,7 @@ TABLES = {
             "x": Column(Kind.OPTIONAL, nan, "eastwards in a diagram, in any unit"),
             "y": Column(Kind.OPTIONAL, nan, "northwards, in the same unit"),
             "default_limits": Column(Kind.FLAG, False, "the file gave it no voltage limits"),
+            "holds_angle": Column(Kind.FLAG, False, "a flow keeps it a reference beside another"),
         },
     ),
     "loads": Table(
@@ -97,8 +101,8 @@ TABLES = {
             "kind": Column(
                 Kind.TEXT,
                 "unit",
-                "only a unit can balance an island; a converter is one end of a DC link",
-                ("unit", "converter", "compensator"),
+                "only a unit can supply an island; a converter is one end of a DC link",
+                ("unit", "converter", "compensator", "storage", "load"),
             ),
             "in_service": _IN_SERVICE,
             "p_mw": Column(Kind.NUMBER, 0.0, "scheduled output"),
@@ -115,6 +119,11 @@ TABLES = {
             "droop_pu": _DROOP,
             "q_share": Column(Kind.NUMBER, 100.0, "its bus's weight among those that regulate one"),
             "participation": Column(Kind.OPTIONAL, nan, "its weight in a shared slack"),
+            "balances": Column(Kind.FLAG, True, "a unit that may take up its island's difference"),
+            "regulates": Column(
+                Kind.FLAG, True, "on a pv or reference bus, its Mvar hold the voltage"
+            ),
+            "mvar_per_mw": Column(Kind.OPTIONAL, nan, "a power factor that an optimisation keeps"),
         },
     ),
     "branches": Table(
@@ -151,6 +160,8 @@ TABLES = {
             "p_tolerance_mw": Column(Kind.NUMBER, 0.0, "it stays put this near that target"),
             "metered_bus": Column(Kind.INTEGER, -1, "the end of that inflow; -1: the from end"),
             "tied": Column(Kind.FLAG, True, "its tap moves with those in parallel with it"),
+            "g_pu": Column(Kind.NUMBER, 0.0, "total shunt conductance: iron losses, or leakage"),
+            "to_rating_ratio": Column(Kind.POSITIVE, 1.0, "multiplies the ratings at the to end"),
         },
     ),
     "shunts": Table(
@@ -194,6 +205,75 @@ TABLES = {
     ),
 }
 
+DEVICES = {
+    "dc_links": Table(
+        "link",
+        {
+            "name": _NAME,
+            "sender": Column(
+                Kind.INTEGER, REQUIRED, "the converter that meters it", refers="generators"
+            ),
+            "receiver": Column(Kind.INTEGER, REQUIRED, "the other one", refers="generators"),
+            "loss_mw": Column(Kind.OPTIONAL, 0.0, "at no flow; NaN: the two ends are not tied"),
+            "loss_share": Column(Kind.NUMBER, 0.0, "of what the sender draws"),
+            "self_commutated": Column(Kind.FLAG, True, "it can feed an island that has no unit"),
+            "feeder": Column(Kind.INTEGER, -1, "the converter that does so; a solve sets it"),
+        },
+    ),
+    "dispatchable_loads": Table(
+        "dispatchable_load",
+        {
+            "load": Column(Kind.INTEGER, REQUIRED, "its row among the loads", refers="loads"),
+            "p_min_mw": Column(Kind.LIMIT, 0.0, "least demand"),
+            "p_max_mw": Column(Kind.LIMIT, REQUIRED, "most demand"),
+            "q_min_mvar": Column(Kind.OPTIONAL, nan, "NaN in both: it keeps its power factor"),
+            "q_max_mvar": Column(Kind.OPTIONAL, nan, "most reactive demand"),
+            "cost": Column(Kind.COST, None, "of the MW drawn; a benefit is negative"),
+            "reactive_cost": Column(Kind.COST, None, "of the Mvar drawn"),
+        },
+    ),
+    "capability": Table(
+        "point",
+        {
+            "generator": _GENERATOR,
+            "p_mw": Column(Kind.NUMBER, REQUIRED, "straight lines join the points, and go on"),
+            "q_min_mvar": Column(Kind.NUMBER, REQUIRED, "lowest reactive output there"),
+            "q_max_mvar": Column(Kind.NUMBER, REQUIRED, "highest reactive output there"),
+        },
+    ),
+    "storage": Table(
+        "store",
+        {
+            "generator": _GENERATOR,
+            "energy_mwh": Column(Kind.NUMBER, REQUIRED, "stored at the start"),
+            "energy_rating_mwh": Column(Kind.LIMIT, REQUIRED, "the most that it stores"),
+            "charge_rating_mw": Column(Kind.LIMIT, inf, "on the store's side of the converter"),
+            "discharge_rating_mw": Column(Kind.LIMIT, inf, "likewise"),
+            "charge_efficiency": Column(Kind.POSITIVE, 1.0, "the share of a charge that is stored"),
+            "discharge_efficiency": Column(Kind.POSITIVE, 1.0, "the share that comes back out"),
+            "rating_mva": Column(Kind.LIMIT, inf, "of the converter, at its bus"),
+            "r_pu": Column(Kind.NUMBER, 0.0, "the converter's resistance, on the system base"),
+            "x_pu": Column(Kind.NUMBER, 0.0, "and its reactance"),
+            "p_loss_mw": Column(Kind.NUMBER, 0.0, "standing loss"),
+            "q_loss_mvar": Column(Kind.NUMBER, 0.0, "standing reactive loss"),
+            "hours": Column(Kind.POSITIVE, 1.0, "how long the operating point lasts"),
+        },
+    ),
+    "interfaces": Table(
+        "interface",
+        {
+            "name": _NAME,
+            "in_service": Column(Kind.FLAG, True, "whether it is enforced"),
+            "branches": Column(Kind.TEXT, REQUIRED, "such as '1-2, 4-3-2', each metered bus first"),
+            "p_min_mw": Column(Kind.LIMIT, -inf, "of the sum of their flows"),
+            "p_max_mw": Column(Kind.LIMIT, inf, "highest sum"),
+        },
+    ),
+}
+
+TABLES = _NETWORK | DEVICES
+FLOW_LIMITS = ("mva", "mw", "current")
+
 # Each pair of limits: its table, the column that it bounds (if one does), and its own columns.
 LIMITS = [
     ("buses", "vm_pu", "vm_min_pu", "vm_max_pu"),
@@ -210,6 +290,7 @@ RANGES = {
     "generators": [("p_min_mw", "p_max_mw")],
     "branches": [("tap_min", "tap_max"), ("shift_min_deg", "shift_max_deg")],
     "shunts": [("b_min_mvar", "b_max_mvar")],
+    "dispatchable_loads": [("q_min_mvar", "q_max_mvar")],
 }
 
 TABLE_ACTED_ON = {

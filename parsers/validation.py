@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, NoReturn
 
 import numpy as np
@@ -10,7 +11,7 @@ from numpy.typing import NDArray
 
 from parsers.costs import Cost
 from parsers.errors import InputError, RowError, suggestion
-from parsers.schema import RANGES, REQUIRED, TABLE_ACTED_ON, TABLES, Column, Kind
+from parsers.schema import DEVICES, RANGES, REQUIRED, TABLE_ACTED_ON, TABLES, Column, Kind
 
 Rows = pd.DataFrame | Mapping[str, Any] | Sequence[Mapping[str, Any]] | None
 Array = NDArray[Any]
@@ -19,7 +20,8 @@ _LARGEST_INTEGER = 2**53
 
 
 def validated_tables(given: Mapping[str, Rows]) -> dict[str, pd.DataFrame]:
-    tables = {name: _Table(name, given.get(name)) for name in TABLES}
+    absent = [name for name in DEVICES if _is_empty(given.get(name))]
+    tables = {name: _Table(name, given.get(name)) for name in TABLES if name not in absent}
     if not len(tables["buses"].index):
         raise InputError("The network has no buses.")
     for table in tables.values():
@@ -28,7 +30,20 @@ def validated_tables(given: Mapping[str, Rows]) -> dict[str, pd.DataFrame]:
         _check_controllers(table)
     _complete_branches(tables["branches"])
     _check_links(tables)
-    return {name: table.frame() for name, table in tables.items()}
+    for name in DEVICES.keys() - absent:
+        _check_device(tables[name], tables)
+    frames = {name: table.frame() for name, table in tables.items()}
+    return frames | {name: _without_rows(name).copy() for name in absent}
+
+
+def _is_empty(rows: Rows) -> bool:
+    return rows is None or (isinstance(rows, pd.DataFrame) and not len(rows))
+
+
+@cache
+def _without_rows(name: str) -> pd.DataFrame:
+    """Most networks have no devices, and are validated in every solve."""
+    return _Table(name, None).frame()
 
 
 class _Table:
@@ -201,6 +216,43 @@ def _check_links(tables: dict[str, _Table]) -> None:
         known = np.isin(events.columns["element"], tables[name].index)
         bad = (events.columns["action"] == action) & ~known
         events.refuse(bad, "element", f"The {name} table has no index {{}}.")
+
+
+def _check_device(table: _Table, tables: dict[str, _Table]) -> None:
+    c, owners = table.columns, []
+    for column, spec in table.schema.columns.items():
+        if spec.refers:
+            unknown = ~np.isin(c[column], tables[spec.refers].index)
+            table.refuse(unknown, column, f"The {spec.refers} table has no index {{}}.")
+            owners.append(column)
+    for low, high in (("p_min_mw", "p_max_mw"), ("q_min_mvar", "q_max_mvar")):
+        if low in c and table.name != "capability":
+            table.refuse(c[low] > c[high], low, f"{{}} is above {high}. Correct one of them.")
+    if table.name == "dc_links":
+        units = tables["generators"]
+        converters = units.index[units.columns["kind"] == "converter"]
+        for end in owners:
+            table.refuse(~np.isin(c[end], converters), end, "Generator {} is no converter.")
+        table.refuse(c["sender"] == c["receiver"], "receiver", "{} is the sender too.")
+        table.refuse(np.isinf(c["loss_mw"]), "loss_mw", "A number is needed here, not {}.")
+        table.refuse(c["loss_share"] >= 1, "loss_share", "It must be below 1, not {}.")
+    elif table.name == "capability":
+        points = pd.DataFrame({name: c[name] for name in ("generator", "p_mw")})
+        table.refuse(points.duplicated().to_numpy(), "p_mw", "The curve has two points at {} MW.")
+    elif owners:
+        table.refuse(pd.Index(c[owners[0]]).duplicated(), owners[0], "{} is used twice.")
+    if table.name == "storage":
+        _check_storage(table)
+
+
+def _check_storage(table: _Table) -> None:
+    c = table.columns
+    for column in ("energy_mwh", "charge_rating_mw", "discharge_rating_mw", "rating_mva", "r_pu"):
+        table.refuse(c[column] < 0, column, "It must be 0 or more, not {}.")
+    for column in ("charge_efficiency", "discharge_efficiency"):
+        table.refuse(c[column] > 1, column, "It must be a share, of at most 1, not {}.")
+    is_overfull = c["energy_mwh"] > c["energy_rating_mwh"]
+    table.refuse(is_overfull, "energy_mwh", "{} MWh is more than its energy rating.")
 
 
 def _complete_branches(table: _Table) -> None:
