@@ -13,7 +13,7 @@ from opfmodels.grid import Grid
 from opfmodels.results.tables import tabulate
 from opfmodels.results.verification import Verification
 from parsers import Network
-from parsers.topology import energise
+from parsers.energising import energise
 
 FEASIBLE = 1e-5  # per unit
 STATIONARY, COMPLEMENTARY, AGREES = 1e-3, 1e-4, 1e-4  # relative

@@ -12,6 +12,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from parsers.draft import Draft
+
 _NO_LOAD = 3 * math.sqrt(2) / math.pi  # a bridge's ideal DC voltage per rms line voltage
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(12)
 
@@ -170,3 +172,13 @@ def converter_row(p_mw: float, absorbed_mvar: float) -> dict[str, Any]:
         **dict.fromkeys(["p_mw", "p_min_mw", "p_max_mw"], p_mw + 0.0),
         **dict.fromkeys(["q_mvar", "q_min_mvar", "q_max_mvar"], 0.0 - absorbed_mvar),
     }
+
+
+def add_held_link(draft: Draft, name: str, converters: list[int]) -> None:
+    """Its converters are on or off together. If they are two, its present loss ties their MW."""
+    mw = {row: draft.tables["generators"][row]["p_mw"] for row in converters}
+    sender, *others = sorted(mw, key=mw.__getitem__)
+    loss = -sum(mw.values()) if len(others) == 1 else math.nan
+    for receiver in others:
+        ends = {"sender": sender, "receiver": receiver}
+        draft.add("dc_links", None, name=name, **ends, loss_mw=loss, self_commutated=False)

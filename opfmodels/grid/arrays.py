@@ -151,7 +151,7 @@ class OperatingPoint:
 
 
 class Grid:
-    """`network` must be energised: see `parsers.topology.energise`."""
+    """`network` must be energised: see `parsers.energising.energise`."""
 
     def __init__(self, network: Network, scale: Scale | None = None) -> None:
         self.network, self.base_mva = network, network.base_mva

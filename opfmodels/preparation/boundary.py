@@ -12,7 +12,7 @@ from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import Tables
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network, Polynomial, islands
-from parsers.topology import energise
+from parsers.energising import energise
 
 ROOM = 1e-4  # natural units, beyond a violation that the outside has already
 

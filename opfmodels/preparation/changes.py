@@ -10,10 +10,11 @@ from opfmodels.preparation.edits import edited, free_shunts
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.checks import crossed_limits
+from parsers.energising import energise
 from parsers.errors import listing
 from parsers.naming import labels
 from parsers.scale import Scale
-from parsers.topology import energise, has_no_impedance
+from parsers.topology import has_no_impedance
 
 NO_ROOM = 1e-6  # pu
 

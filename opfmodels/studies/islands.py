@@ -12,7 +12,7 @@ from opfmodels.results.result import ResultData
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Role, Settings
 from opfmodels.solving.verdict import verdict_of_parts
 from parsers import InputError, Network, islands
-from parsers.topology import energise
+from parsers.energising import energise
 
 _ABOUT_ELEMENTS = {*PROBLEM_SETTINGS, "contingencies", "interchange"} - {"per_bus"}
 _STACKED = (

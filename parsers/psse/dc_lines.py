@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 from collections.abc import Mapping
 
-from parsers.converters import Converter, NoSteadyStateError, converter_row
+from parsers.converters import Converter, NoSteadyStateError, add_held_link, converter_row
 from parsers.draft import Draft
 from parsers.errors import InputError, listing
 from parsers.psse.framing import Frame, plain_fields
@@ -53,9 +53,11 @@ def add_dc_lines(draft: Draft, framed: Frame) -> None:
             if on:
                 raise InputError(reason, line=head[0], field="SETVL") from None
             powers = [(0.0, 0.0)] * 2
+        rows = []
         for (line, _), end, power in zip(tails, ends, powers, strict=True):
             row = {"bus": int(end["IP"]), "name": f"DC line {name}", "in_service": on}
-            draft.add("generators", line, **row, **converter_row(*power))
+            rows.append(draft.add("generators", line, **row, **converter_row(*power)))
+        add_held_link(draft, f"DC line {name}", rows)
         for doubt in dict.fromkeys(doubts * on):
             doubtful[doubt].append(name)
         any_on |= on

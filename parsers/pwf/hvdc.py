@@ -4,7 +4,7 @@ import math
 from collections import defaultdict
 
 from parsers.columns import Record
-from parsers.converters import Converter, NoSteadyStateError, converter_row
+from parsers.converters import Converter, NoSteadyStateError, add_held_link, converter_row
 from parsers.draft import Draft
 from parsers.errors import listing
 from parsers.pwf import dc_circuit
@@ -44,6 +44,7 @@ def add_converters(draft: Draft, deck: Deck) -> None:
         lines = [line for line in deck["DCLI"] if {line["from_bus"], line["to_bus"]} <= own.keys()]
         solved = dc_circuit.solve(terminals, own, lines, abs(link.get("kv")) if link else 0.0)
         doubts = [_NO_CIRCUIT] * (not solved) + [_HIGH_MVAR] * _is_in_high_mvar_mode(link)
+        rows = []
         for terminal in terminals:
             record = terminal.record
             try:
@@ -57,7 +58,8 @@ def add_converters(draft: Draft, deck: Deck) -> None:
             role = "rectifier" if terminal.is_rectifier else "inverter"
             row = converter_row(-mw if terminal.is_rectifier else mw, mvar)
             row |= {"bus": record["ac_bus"], "name": f"HVDC {number} {role}", "in_service": on}
-            draft.add("generators", record.line, **row)
+            rows.append(draft.add("generators", record.line, **row))
+        add_held_link(draft, f"HVDC {number}", rows)
         for doubt in dict.fromkeys(doubts * on):
             doubtful[doubt].append(number)
     if by_link:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from parsers.energising import energise
 from parsers.errors import InputError, listing
 from parsers.flattening import load_factors
 from parsers.naming import labels
 from parsers.network import Network
 from parsers.schema import RANGES
-from parsers.topology import energise
 
 AMOUNTS = {"loads": ["p_mw", "q_mvar"], "shunts": ["g_mw", "b_mvar"]}  # these add up on a bus
 _MIX = ["p_z", "p_i", "q_z", "q_i"]

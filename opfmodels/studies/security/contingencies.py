@@ -8,9 +8,9 @@ import pandas as pd
 from opfmodels.model.states import Scenario
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
+from parsers.energising import energise
 from parsers.naming import labels, select
 from parsers.schema import TABLE_ACTED_ON
-from parsers.topology import energise
 
 _ACTIONS = {
     "": "open_branch",

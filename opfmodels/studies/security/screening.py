@@ -25,8 +25,9 @@ from opfmodels.studies.excess import excesses
 from opfmodels.studies.security.contingencies import Contingency, emergency_tables
 from opfmodels.studies.security.corrective import corrected
 from parsers import InputError, Network
+from parsers.energising import supplying_units
 from parsers.naming import labels
-from parsers.topology import components, supplying_units
+from parsers.topology import components
 
 
 @dataclass(frozen=True)
