@@ -27,8 +27,9 @@ def branch_flows(grid: Grid, state: OperatingPoint) -> tuple[Complexes, Complexe
     return sent, received
 
 
-def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any], flow_limit: str) -> Floats:
+def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any]) -> Floats:
     """What a rating limits, at the end where it is larger."""
+    flow_limit = grid.network.flow_limit
     ends = [
         np.abs(power.real if flow_limit == "mw" else power)
         / (state.vm[bus] if flow_limit == "current" else 1)

@@ -76,7 +76,7 @@ def build_model(
         network = confined(network, areas, settings.model_copy(update={"redispatch": redispatch}))
     widenings = []
     if settings.no_worse:
-        widenings = no_worse(network, settings.flow_limit, redispatch=redispatch)
+        widenings = no_worse(network, redispatch=redispatch)
         network = with_limits(network, widenings, widened=True)
     network.notes += _CAVEATS[formulation.physics]
     grid = Grid(with_dispatch(network, redispatch=redispatch))

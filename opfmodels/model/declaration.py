@@ -31,7 +31,7 @@ def declaring(
     block.grid, block.start, block.title = grid, start, state.title
     block.network, block.settings = model.network, model.settings
     block.problem, block.formulation = model.problem, formulation
-    block.flow_limit = model.settings.flow_limit
+    block.flow_limit = grid.network.flow_limit
     _declare_sets(block, grid)
     yield state
     state.take_stock()

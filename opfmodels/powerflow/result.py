@@ -48,7 +48,6 @@ def flow_of_studied(
         grid,
         outcome.state,
         tolerance=1e-5,
-        flow_limit=settings.flow_limit,
         physics="dc" if settings.method == "dc" else "ac",
         enforcing_limits=False,
         status="converged" if outcome.converged else "not_converged",

@@ -46,13 +46,13 @@ def settled(network: Network) -> Network:
     )
 
 
-def base_flow(network: Network, flow_limit: str, *, needed_by: str) -> tuple[Grid, Tables]:
+def base_flow(network: Network, *, needed_by: str) -> tuple[Grid, Tables]:
     grid = Grid(network)
     outcome = solve_flow(grid, controls=network.controls)
     if not outcome.converged:
         reason = "It starts from the base case, whose power flow does not converge."
         raise InputError(reason, field=needed_by)
-    return grid, tabulate(grid, outcome.state, flow_limit)
+    return grid, tabulate(grid, outcome.state)
 
 
 @dataclass(frozen=True)
@@ -65,9 +65,9 @@ class Widening:
     widened: pd.Series
 
 
-def no_worse(network: Network, flow_limit: str, *, redispatch: bool) -> list[Widening]:
+def no_worse(network: Network, *, redispatch: bool) -> list[Widening]:
     """What lets each limit that the base case breaks stay as broken as it is."""
-    grid, base = base_flow(network, flow_limit, needed_by="no_worse")
+    grid, base = base_flow(network, needed_by="no_worse")
     lines, angle = network.branches, base.buses["va_deg"]
     carried = base.branches["loading_percent"] / 100 * lines["rating_mva"]
     vm = base.buses["vm_pu"]

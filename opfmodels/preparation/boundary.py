@@ -23,7 +23,7 @@ def confined(network: Network, areas: Sequence[int], settings: Settings) -> Netw
     inside = network.buses.index[network.buses["in_service"]][
         in_areas(Grid(network), areas)
     ].to_numpy()
-    grid, base = base_flow(network, settings.flow_limit, needed_by="boundary")
+    grid, base = base_flow(network, needed_by="boundary")
     if settings.boundary == "modelled":
         return _with_outside_held(network.replace(), grid, base, inside)
     solved = at_operating_point(network, base).replace(notes=network.notes)

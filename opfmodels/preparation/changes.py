@@ -29,6 +29,7 @@ def changed(network: Network, settings: Settings) -> Network:
     """A validated copy."""
     network = network.replace()  # its tables may have been edited in place
     network.controls = settings.flow_controls(network.controls)
+    network.flow_limit = settings.flow_limit or network.flow_limit
     if not settings.tie_taps:
         network.branches["tied"] = False
     if settings.load_scale != 1:

@@ -26,7 +26,6 @@ def assemble(
     state: OperatingPoint,
     *,
     tolerance: float,
-    flow_limit: str = "mva",
     physics: Physics = "ac",
     enforcing_limits: bool = True,
     soft: tuple[str, ...] = (),
@@ -40,8 +39,8 @@ def assemble(
         f"marginal_{part}": multipliers.get(f"{part}_balance", np.nan) / grid.base_mva
         for part in "pq"
     }
-    tables = tabulate(grid, state, flow_limit, **prices)
-    check = Verification(grid.network, tables, flow_limit, physics, grid.scale)
+    tables = tabulate(grid, state, **prices)
+    check = Verification(grid.network, tables, physics, grid.scale)
     return ResultData(
         case=network.name,
         network=network,

@@ -22,7 +22,7 @@ class Tables:
     injections: pd.DataFrame
 
 
-def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva", **by_bus: Any) -> Tables:
+def tabulate(grid: Grid, state: OperatingPoint, **by_bus: Any) -> Tables:
     """`by_bus` are further columns, over the grid's buses."""
     network, base = grid.network, grid.base_mva
     load = base * (state.load_factor * grid.buses.demand(state.vm) + state.extra_load)
@@ -50,14 +50,14 @@ def tabulate(grid: Grid, state: OperatingPoint, flow_limit: str = "mva", **by_bu
     )
     injected = [(name, bus, base * s.real, base * s.imag) for name, bus, s in state.injections]
     injections = pd.DataFrame(injected, columns=INJECTION_COLUMNS) if injected else _NONE.copy()
-    return Tables(buses, generators, _branches(grid, state, flow_limit), shunts, injections)
+    return Tables(buses, generators, _branches(grid, state), shunts, injections)
 
 
-def _branches(grid: Grid, state: OperatingPoint, flow_limit: str) -> pd.DataFrame:
+def _branches(grid: Grid, state: OperatingPoint) -> pd.DataFrame:
     branches, given, base = grid.branches, grid.network.branches, grid.base_mva
     sent, received = flows = state.flows or branch_flows(grid, state)
     rating = np.where(np.isinf(branches.rating), np.nan, branches.rating)
-    loading = 100 * carried(grid, state, flows, flow_limit) / rating
+    loading = 100 * carried(grid, state, flows) / rating
     return _table(
         given,
         ["from_bus", "to_bus", "circuit", "name", "in_service"],

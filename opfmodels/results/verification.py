@@ -77,12 +77,11 @@ class Verification:
         self,
         network: Network,
         tables: Any,
-        flow_limit: str = "mva",
         physics: Physics = "ac",
         scale: Scale | None = None,
     ) -> None:
         """`tables` are those of a result."""
-        self._network, self._tables, self._flow_limit = network, tables, flow_limit
+        self._network, self._tables, self._flow_limit = network, tables, network.flow_limit
         self._scale = scale or Scale.of(network)
         self._live = {name: getattr(network, name)["in_service"].to_numpy() for name in _TABLES}
         with np.errstate(all="ignore"):

@@ -144,8 +144,8 @@ class Settings(BaseModel):
     no_worse: bool = _confinement(
         False, "a limit that the base case breaks may stay so, but no worse"
     )
-    flow_limit: Literal["mva", "mw", "current"] = _model(
-        "mva", "what ratings limit: mva, mw or current"
+    flow_limit: Literal["mva", "mw", "current"] | None = _model(
+        None, "what ratings limit: mva, mw or current; by default the case's own", "mva"
     )
 
     boundary: Literal["modelled", "sources", "fixed"] | None = _confinement(

@@ -21,7 +21,7 @@ def against_declared_limits(result: ResultData, model: Model) -> ResultData:
     result._base = None
     enforced = with_dispatch(result.network, redispatch=model.redispatch)
     physics, scale = model.formulation.physics, model.grid.scale
-    check = Verification(enforced, result, model.settings.flow_limit, physics, scale)
+    check = Verification(enforced, result, physics, scale)
     broken, listed = check.violations(feasibility_tolerance(model.settings)), result.violations
     if len(listed):  # those of other states, and loads not served, stand as they are
         broken = broken.assign(**dict.fromkeys(listed.columns.difference(broken.columns), ""))

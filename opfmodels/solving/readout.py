@@ -62,7 +62,6 @@ def read_out(
         grid,
         state,
         tolerance=tolerance,
-        flow_limit=model.settings.flow_limit,
         physics=model.formulation.physics,
         soft=tuple(settings.soft),
         multipliers=reading.multipliers(solution) if is_priced else None,

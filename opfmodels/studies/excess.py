@@ -23,7 +23,7 @@ class Excess(NamedTuple):
         return self.amounts / self.natural * (VOLTAGE_SEVERITY if self.table == "buses" else 1)
 
 
-def excesses(grid: Grid, state: OperatingPoint, flow_limit: str) -> Iterator[Excess]:
+def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
     buses, units, lines = grid.buses, grid.generators, grid.branches
     across = state.va[lines.start] - state.va[lines.end]
     balancing = np.where(buses.reference[units.at], state.pg, np.nan)
@@ -36,7 +36,7 @@ def excesses(grid: Grid, state: OperatingPoint, flow_limit: str) -> Iterator[Exc
         natural = grid.units(table) if table == "generators" else 1.0
         yield _beyond(f"{kind}_min", table, low - value, natural)
         yield _beyond(f"{kind}_max", table, value - high, natural)
-    most = carried(grid, state, branch_flows(grid, state), flow_limit)
+    most = carried(grid, state, branch_flows(grid, state))
     yield _beyond("flow", "branches", most - lines.rating, grid.units("branches"))
 
 

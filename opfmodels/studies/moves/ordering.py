@@ -100,7 +100,7 @@ class _Ordering:
             for move in made:
                 values[move.kind.attribute][self._at[move]] = self._ends(move)[1]
             outcome = solve_flow(grid, replace(final, **values))
-            passed = excesses(grid, outcome.state, self._study.model.settings.flow_limit)
+            passed = excesses(grid, outcome.state)
             excess = np.concatenate([each.weighted for each in passed])
             self._stages[made] = _Stage(outcome.state, excess, outcome.converged)
         return self._stages[made]

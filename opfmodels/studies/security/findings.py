@@ -58,9 +58,8 @@ class Findings:
         for finding in self.ranked:
             if self.screen and finding.severity and finding.contingency.required:
                 grid, outcome = self.screen.after(finding.contingency)
-                flow_limit = self.screen.settings.flow_limit
-                reported = tabulate(grid, outcome.state, flow_limit)
-                broken = Verification(grid.network, reported, flow_limit).violations(TOLERANCE)
+                reported = tabulate(grid, outcome.state)
+                broken = Verification(grid.network, reported).violations(TOLERANCE)
                 yield broken.assign(contingency=finding.contingency.name)
 
 

@@ -156,7 +156,7 @@ class Screen:
 
     def _counted(self, grid: Grid, state: OperatingPoint) -> Iterator[Any]:
         soft = tuple(self.settings.soft)
-        passed = excesses(grid, state, self.settings.flow_limit)
+        passed = excesses(grid, state)
         return (each for each in passed if not each.kind.startswith(soft))
 
     def _grid(self, network: Network, changes: Sequence[ChangedLimits] = ()) -> Grid:
