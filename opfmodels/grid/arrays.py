@@ -101,6 +101,7 @@ class Branches(Elements):
     b: Floats
     reactance: Floats  # never 0
     charging: Floats  # at each end
+    leakage: Floats  # the conductance beside it
     tap: Floats
     tap_min: Floats  # NaN where it is fixed
     tap_max: Floats
@@ -108,14 +109,21 @@ class Branches(Elements):
     shift_min: Floats
     shift_max: Floats
     rating: Floats
+    to_rating_ratio: Floats
     angle_min: Floats
     angle_max: Floats
+
+    @property
+    def shunt(self) -> NDArray[Any]:
+        """The admittance to earth at each end."""
+        return self.leakage + 1j * self.charging
 
 
 @dataclass(frozen=True)
 class Shunts(Elements):
     bus: Integers
     at: Integers
+    branch: Integers  # whose losses its conductance is; -1 for none
     g: Floats
     b: Floats
     b_min: Floats  # NaN where it is fixed
@@ -346,6 +354,7 @@ class Grid:
             b=admittance.imag,
             reactance=np.where((c["x_pu"] == 0) | self._without_impedance, least, c["x_pu"]),
             charging=c["b_pu"] / 2,
+            leakage=c["g_pu"] / 2,
             tap=c["tap"],
             tap_min=c["tap_min"],
             tap_max=c["tap_max"],
@@ -353,6 +362,7 @@ class Grid:
             shift_min=np.radians(c["shift_min_deg"]),
             shift_max=np.radians(c["shift_max_deg"]),
             rating=c["rating_mva"] / self.base_mva,
+            to_rating_ratio=c["to_rating_ratio"],
             angle_min=np.radians(c["angle_min_deg"]),
             angle_max=np.radians(c["angle_max_deg"]),
         )
@@ -363,6 +373,7 @@ class Grid:
             id=c["id"],
             bus=c["bus"],
             at=self.positions(c["bus"]),
+            branch=c["branch"],
             g=c["g_mw"] / self.base_mva,
             b=c["b_mvar"] / self.base_mva,
             b_min=c["b_min_mvar"] / self.base_mva,

@@ -3,6 +3,7 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from opfmodels.grid.arrays import Floats, Grid, OperatingPoint
@@ -18,8 +19,8 @@ def branch_flows(grid: Grid, state: OperatingPoint) -> tuple[Complexes, Complexe
         voltage[branches.end],
     )
     current = grid.series * (inner - far)
-    sent = inner * (current + 1j * branches.charging * inner).conj()
-    received = far * (1j * branches.charging * far - current).conj()
+    sent = inner * (current + branches.shunt * inner).conj()
+    received = far * (branches.shunt * far - current).conj()
     if grid.nodes.tree:
         through = grid.nodes.flows(_surplus(grid, state, sent, received))
         sent[grid.nodes.switches] += through
@@ -30,12 +31,21 @@ def branch_flows(grid: Grid, state: OperatingPoint) -> tuple[Complexes, Complexe
 def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any]) -> Floats:
     """What a rating limits, at the end where it is larger."""
     flow_limit = grid.network.flow_limit
-    ends = [
+    near, far = (
         np.abs(power.real if flow_limit == "mw" else power)
         / (state.vm[bus] if flow_limit == "current" else 1)
         for power, bus in zip(flows, (grid.branches.start, grid.branches.end), strict=True)
-    ]
-    return np.maximum(*ends)
+    )
+    return np.maximum(near, far / grid.branches.to_rating_ratio)
+
+
+def branch_losses(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any]) -> Floats:
+    """With what the shunts of each branch draw, such as a transformer's iron."""
+    shunts, losses = grid.shunts, np.add(*flows).real
+    if (own := (shunts.branch >= 0) & (shunts.g != 0)).any():
+        at = pd.Index(grid.branches.id).get_indexer(pd.Index(shunts.branch[own]))
+        np.add.at(losses, at, (shunts.g * state.vm[shunts.at] ** 2)[own])
+    return np.asarray(losses)
 
 
 def _surplus(grid: Grid, state: OperatingPoint, sent: Complexes, received: Complexes) -> Complexes:

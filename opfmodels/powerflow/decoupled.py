@@ -29,7 +29,7 @@ def _decoupled(
     first, second = (np.where(y.imag == 0, reactive, y) for y in (first, second))
     nothing, shunts = np.zeros(len(branches)), 1j * state.shunt
     b_angles = admittance_matrix(grid, first, nothing, nothing + (1 + 0j), 0 * shunts)
-    b_magnitudes = admittance_matrix(grid, second, branches.charging, state.tap + 0j, shunts)
+    b_magnitudes = admittance_matrix(grid, second, branches.shunt, state.tap + 0j, shunts)
     b_angles = nodes.merged(b_angles, np.ones(len(vm)))
     b_magnitudes = nodes.merged(b_magnitudes, np.abs(nodes.scale))
     by_angle = factorised(-b_angles.imag[angles][:, angles])

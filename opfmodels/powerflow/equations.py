@@ -18,10 +18,10 @@ if TYPE_CHECKING:
 
 
 def admittance_matrix(
-    grid: Grid, series: Complexes, charging: Floats, ratio: Complexes, shunt: Complexes
+    grid: Grid, series: Complexes, at_ends: Complexes, ratio: Complexes, shunt: Complexes
 ) -> csr_array:
     start, end, at = grid.branches.start, grid.branches.end, grid.shunts.at
-    own = series + 1j * charging
+    own = series + at_ends
     entries = [own / np.abs(ratio) ** 2, -series / ratio.conj(), -series / ratio, own, shunt]
     rows, columns = np.r_[start, start, end, end, at], np.r_[start, end, start, end, at]
     return coo_array((np.concatenate(entries), (rows, columns)), (len(grid.buses),) * 2).tocsr()
@@ -56,7 +56,7 @@ class Equations:
         admittance = admittance_matrix(
             grid,
             grid.series,
-            branches.charging,
+            branches.shunt,
             state.tap * np.exp(1j * state.shift),
             grid.shunts.g + 1j * state.shunt,
         )

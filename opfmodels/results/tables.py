@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.grid import Floats, Grid, OperatingPoint
-from opfmodels.grid.flows import branch_flows, carried
+from opfmodels.grid.flows import branch_flows, branch_losses, carried
 
 INJECTION_COLUMNS = ["name", "bus", "p_mw", "q_mvar"]
 _NONE = pd.DataFrame(columns=INJECTION_COLUMNS)
@@ -67,7 +67,7 @@ def _branches(grid: Grid, state: OperatingPoint) -> pd.DataFrame:
         q_from_mvar=(base * sent.imag, 0),
         p_to_mw=(base * received.real, 0),
         q_to_mvar=(base * received.imag, 0),
-        loss_mw=(base * (sent + received).real, 0),
+        loss_mw=(base * branch_losses(grid, state, flows), 0),
         loading_percent=(loading, np.nan),
     )
 

@@ -138,7 +138,7 @@ class Verification:
         impedance = _column(data, "r_pu") + 1j * _column(data, "x_pu")
         is_switch, base = has_no_impedance(self._network, self._scale), self._network.base_mva
         ratio = _column(reported, "tap") * np.exp(1j * np.radians(_column(reported, "shift_deg")))
-        inner, charging = v_from / ratio, 0.5j * _column(data, "b_pu")
+        inner, charging = v_from / ratio, (_column(data, "g_pu") + 1j * _column(data, "b_pu")) / 2
         # Voltages say nothing of a switch's current, so that is taken as stated.
         stated = (self._stated("from") / base / inner).conj() - charging * inner
         current = np.where(is_switch, stated, (inner - v_to) / impedance)
@@ -201,7 +201,7 @@ class Verification:
         unit, rating, most = (
             "MW" if self._flow_limit == "mw" else "MVA",
             _column(data, "rating_mva"),
-            np.maximum(*carried),
+            np.maximum(carried[0], carried[1] / _column(data, "to_rating_ratio")),
         )
         yield self._made("flow", "branches", unit, rating, most, most - rating, rating > 0)
 

@@ -120,8 +120,8 @@ class Formulation(ABC):
         def p_from(k: Id) -> Expression:
             line = row(branches, k)
             if among(k, switches):
-                return model.switch_flow[k, "p"]
-            return line.g * w_from[k] - line.g * wr[k] - line.b * wi[k]
+                return model.switch_flow[k, "p"] + line.leakage * w_from[k]
+            return (line.g + line.leakage) * w_from[k] - line.g * wr[k] - line.b * wi[k]
 
         @expression(model, model.branches)
         def q_from(k: Id) -> Expression:
@@ -134,8 +134,8 @@ class Formulation(ABC):
         def p_to(k: Id) -> Expression:
             line = row(branches, k)
             if among(k, switches):
-                return -model.switch_flow[k, "p"]
-            return line.g * w[line.to_bus] - line.g * wr[k] + line.b * wi[k]
+                return line.leakage * w[line.to_bus] - model.switch_flow[k, "p"]
+            return (line.g + line.leakage) * w[line.to_bus] - line.g * wr[k] + line.b * wi[k]
 
         @expression(model, model.branches)
         def q_to(k: Id) -> Expression:
@@ -174,21 +174,22 @@ class Formulation(ABC):
         branches, quantity = model.grid.branches, model.flow_limit
         rating = parameter(model, "rating", model.rated_branches, branches.by_id(branches.rating))
 
-        def within(k: Id, p: Expression, q: Expression, bus: Id) -> Expression:
+        def within(k: Id, p: Expression, q: Expression, bus: Id, ratio: Any) -> Expression:
             if quantity == "mw":
-                return -rating[k], p, rating[k]
+                return -rating[k], p / ratio, rating[k]
             square = (p**2 + q**2) / model.w[bus] if quantity == "current" else p**2 + q**2
             # Dividing both sides makes the residual about 2·Δ|S|, whatever the rating's size.
             built = row(branches, k).rating
-            return square / built <= rating[k] ** 2 / built
+            return square / (built * ratio**2) <= rating[k] ** 2 / built
 
         @constraint(model, model.rated_branches)
         def from_limit(k: Id) -> Expression:
-            return within(k, model.p_from[k], model.q_from[k], row(branches, k).from_bus)
+            return within(k, model.p_from[k], model.q_from[k], row(branches, k).from_bus, 1)
 
         @constraint(model, model.rated_branches)
         def to_limit(k: Id) -> Expression:
-            return within(k, model.p_to[k], model.q_to[k], row(branches, k).to_bus)
+            line = row(branches, k)
+            return within(k, model.p_to[k], model.q_to[k], line.to_bus, line.to_rating_ratio)
 
     def angle_limits(self, model: Block) -> None:
         @constraint(model, model.angle_limited_branches)

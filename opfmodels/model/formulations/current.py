@@ -1,5 +1,7 @@
 """Currents and voltages: Ohm's and Kirchhoff's laws are linear, and power is their product."""
 
+from typing import Any
+
 import numpy as np
 import pyomo.core as pyo
 
@@ -20,9 +22,7 @@ class Current(Rectangular):
         branches, tap, shift = model.grid.branches, self.taps(model), self.shifts(model)
         voltage = model.start.vm * np.exp(1j * model.start.va)
         far = voltage[branches.end]
-        first = (
-            1j * branches.charging * far - (branch_flows(model.grid, model.start)[1] / far).conj()
-        )
+        first = branches.shunt * far - (branch_flows(model.grid, model.start)[1] / far).conj()
         model.ir = variable(model.branches, branches, first.real)
         model.ii = variable(model.branches, branches, first.imag)
 
@@ -50,19 +50,14 @@ class Current(Rectangular):
         branches, tap, shift = model.grid.branches, self.taps(model), self.shifts(model)
 
         def sent(k: Id) -> Pair:
-            charging, (vr, vi) = (
-                row(branches, k).charging,
-                _inner_voltage(model, k, tap[k], shift[k]),
-            )
-            real, imaginary = behind(
-                (model.ir[k] - charging * vi, -model.ii[k] - charging * vr), tap[k], shift[k]
-            )
+            ir, ii = _to_earth(row(branches, k), *_inner_voltage(model, k, tap[k], shift[k]))
+            real, imaginary = behind((model.ir[k] + ir, -model.ii[k] - ii), tap[k], shift[k])
             return real, -imaginary  # a current's conjugate turns as a voltage does
 
         def received(k: Id) -> Pair:
             line = row(branches, k)
-            vr, vi = model.vr[line.to_bus], model.vi[line.to_bus]
-            return -model.ir[k] - line.charging * vi, line.charging * vr - model.ii[k]
+            ir, ii = _to_earth(line, model.vr[line.to_bus], model.vi[line.to_bus])
+            return ir - model.ir[k], ii - model.ii[k]
 
         pair(model, ("ir_from", "ii_from"), sent)
         pair(model, ("ir_to", "ii_to"), received)
@@ -95,6 +90,12 @@ class Current(Rectangular):
 def _inner_voltage(model: Block, k: Id, tap: Expression, shift: Expression) -> Pair:
     bus = row(model.grid.branches, k).from_bus
     return behind((model.vr[bus], model.vi[bus]), tap, shift)
+
+
+def _to_earth(line: Any, vr: Expression, vi: Expression) -> Pair:
+    """The current in a branch's shunt admittance at one end."""
+    ir, ii = -line.charging * vi, line.charging * vr
+    return (ir + line.leakage * vr, ii + line.leakage * vi) if line.leakage else (ir, ii)
 
 
 def _power(model: Block, bus: Id, ir: Expression, ii: Expression) -> Pair:

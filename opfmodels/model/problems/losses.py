@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from opfmodels.grid import Grid, Integers
 from opfmodels.grid.selection import in_areas
 from opfmodels.model.problems.base import PricedByPower
@@ -22,7 +24,10 @@ class MinLosses(PricedByPower):
     needs_ac = convex = True
 
     def objective(self, model: Block) -> Expression:
-        losses = total(model, self._counted(model.grid), lambda k: model.p_from[k] + model.p_to[k])
+        counted, shunts = self._counted(model.grid), model.grid.shunts
+        losses = total(model, counted, lambda k: model.p_from[k] + model.p_to[k])
+        if len(iron := shunts.id[(shunts.g != 0) & np.isin(shunts.branch, counted)]):
+            losses += total(model, iron, lambda k: row(shunts, k).g * model.w[row(shunts, k).bus])
         return model.grid.base_mva * losses
 
     def worth_of_power(self, grid: Grid) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.grid import Floats, OperatingPoint
-from opfmodels.grid.flows import branch_flows
+from opfmodels.grid.flows import branch_flows, branch_losses
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.controls import Control
@@ -48,7 +48,8 @@ class _Ordering:
         order, grid, rows = self._best_order(), self._study.grid, []
         for step, control in enumerate(order, 1):
             earlier, stage = (self._stage(frozenset(order[:n])) for n in (step - 1, step))
-            losses = grid.base_mva * np.add(*branch_flows(grid, stage.state)).real.sum()
+            flows = branch_flows(grid, stage.state)
+            losses = grid.base_mva * branch_losses(grid, stage.state, flows).sum()
             outcome = losses, np.count_nonzero(stage.excess), stage.added_to(earlier)
             ends = (control.kind.scale * end for end in self._ends(control))
             rows += [

@@ -102,11 +102,11 @@ class Screen:
         grid, lines = copy.copy(base), base.branches
         grid.branches = replace(
             lines,
-            **{name: getattr(lines, name) * closed for name in ("g", "b", "charging")},
+            **{name: getattr(lines, name) * closed for name in ("g", "b", "charging", "leakage")},
             angle_min=np.where(closed, lines.angle_min, -np.inf),
             angle_max=np.where(closed, lines.angle_max, np.inf),
         )
-        kept = ~np.isin(base.network.shunts["branch"][base.shunts.id], opened)
+        kept = ~np.isin(base.shunts.branch, opened)
         grid.shunts = replace(base.shunts, g=base.shunts.g * kept, b=base.shunts.b * kept)
         finding = self._judged(contingency, grid, self._flows.solve(grid))
         return None if finding.severity and self.settings.corrective else finding
