@@ -45,6 +45,7 @@ class Formulation(ABC):
 
     name: ClassVar[str] = "custom"
     physics: ClassVar[Physics] = "ac"
+    caveat: ClassVar[str] = ""  # a note for its results, in place of the one on its physics
 
     def __init_subclass__(cls) -> None:
         if str(cls.physics) == "exact":

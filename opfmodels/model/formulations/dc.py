@@ -46,19 +46,26 @@ class DC(Polar):
 
     def branch_flows(self, model: Block) -> None:
         switches = switch_flows(model, reactive=False)
-        join_buses(model, switches, lambda k: (self.angle_difference(model, k),))
+        join_buses(model, switches, lambda k: (self.across_switch(model, k),))
 
         @expression(model, model.branches)
         def p_from(k: Id) -> Expression:
             if among(k, switches):
                 return model.switch_flow[k, "p"]
-            b = row(model.grid.branches, k).b
-            angle = self._across(model, k) - (model.shift[k] if among(k, model.shift) else 0)
-            return (-b if b else 1 / model.grid.scale.switch_reactance) * angle
+            return self.flow(model, k)
 
         @expression(model, model.branches)
         def p_to(k: Id) -> Expression:
             return -model.p_from[k]
+
+    def flow(self, model: Block, k: Id) -> Expression:
+        b = row(model.grid.branches, k).b
+        angle = self._across(model, k) - (model.shift[k] if among(k, model.shift) else 0)
+        return (-b if b else 1 / model.grid.scale.switch_reactance) * angle
+
+    def across_switch(self, model: Block, k: int) -> Expression:
+        """What vanishes across a closed switch."""
+        return self.angle_difference(model, k)
 
     def power_balance(self, model: Block) -> None:
         shunts, units = model.grid.shunts, model.grid.generators
