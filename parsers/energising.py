@@ -34,6 +34,15 @@ def balancing(network: Network) -> np.ndarray:
     return np.asarray(feeders | (units & ~np.isin(at, at[feeders])))
 
 
+def link_followers(network: Network, *, of_feeders: bool = False) -> np.ndarray:
+    """Which generators are the end of a DC link whose MW follow from those of the other end."""
+    if not len(links := network.dc_links):
+        return np.zeros(len(network.generators), dtype=bool)
+    links = links[links["feeder"] >= 0] if of_feeders else links[links["loss_mw"].notna()]
+    followers = links["sender"].where(links["feeder"] == links["receiver"], links["receiver"])
+    return network.generators.index.isin(followers)
+
+
 def energise(network: Network) -> Network:
     """Switch off what has no supply, and leave each remaining island one reference bus.
 

@@ -32,12 +32,30 @@ def bus_totals(network: Network) -> pd.DataFrame:
     totals = buses.join([part.reindex(buses.index, fill_value=0.0) for part in sums])
     totals = totals.join(pd.DataFrame(ranges).groupby(units["bus"]).sum()[ranged])
     totals["has_generator"] = buses.index.isin(units["bus"])
-    set_points = units[units["vm_set_pu"] > 0].groupby("bus")["vm_set_pu"].last()
+    set_points = (
+        units[(units["vm_set_pu"] > 0) & units["regulates"]].groupby("bus")["vm_set_pu"].last()
+    )
     totals["vm_set_pu"] = (
         set_points.reindex(buses.index).where(buses["type"] != "pq").fillna(buses["vm_pu"])
     )
     totals.loc[(totals["type"] == "pv") & ~totals["has_generator"], "type"] = "pq"
     return totals
+
+
+def with_conductance_as_shunts(network: Network) -> Network:
+    """Each branch's `g_pu` becomes a shunt at each end, which drops out with it."""
+    branches = network.branches
+    shunts: list[Any] = network.shunts.reset_index().to_dict("records")
+    first = max(network.shunts.index, default=-1) + 1
+    leaking: Any = branches[branches["g_pu"] != 0]
+    ends = [
+        {"bus": bus, "branch": row.Index, "in_service": row.in_service}
+        | {"g_mw": network.base_mva * row.g_pu / 2 / ratio**2}
+        for row in leaking.itertuples()
+        for bus, ratio in ((row.from_bus, row.tap), (row.to_bus, 1))
+    ]
+    shunts += [{"shunt": k, **end} for k, end in enumerate(ends, first)]
+    return network.replace(branches=branches.assign(g_pu=0.0), shunts=shunts or None)
 
 
 def remote_regulation(network: Network) -> pd.DataFrame:

@@ -20,6 +20,7 @@ MOST_ROWS = 12  # of one kind
 MOST_BOTTLENECKS = 6
 MOST_IN_FULL = 30  # moves and violations; with more, each table gives only its first few rows
 FEW_ROWS = 2
+_DEVICES = ("dc_links", "storage", "interfaces")
 _STUDIES = ("islands", "steps", "curve", "contingencies", "corrections")
 
 
@@ -135,7 +136,7 @@ def _print_violations(console: Console, result: Result) -> None:
 
 
 def _print_studies(console: Console, result: Result) -> None:
-    for name in _STUDIES:
+    for name in (*_DEVICES * (result.solved and not _is_long(result)), *_STUDIES):
         frame, title = getattr(result, name), TITLES[name]
         if frame.empty:
             continue

@@ -15,6 +15,8 @@ from scipy.sparse import csr_array
 
 from opfmodels.grid.nodes import Nodes
 from parsers import Network, islands
+from parsers.capability import curves
+from parsers.energising import balancing, link_followers
 from parsers.scale import Scale
 from parsers.topology import has_no_impedance
 
@@ -80,6 +82,9 @@ class Generators(Elements):
     bus: Integers
     at: Integers  # the position of `bus` in the bus arrays
     unit: Flags
+    balancing: Flags  # it takes up its island's difference in active power
+    follows: Flags  # its P follows from that at the other end of its DC link
+    regulates: Flags  # where its bus holds a voltage, its Q helps
     p: Floats
     q: Floats
     vm_set: Floats
@@ -87,6 +92,9 @@ class Generators(Elements):
     p_max: Floats
     q_min: Floats
     q_max: Floats
+    q_low: Floats  # that range, within any capability curve at `p`
+    q_high: Floats
+    mvar_per_mw: Floats  # NaN unless its Q follows its P
     cost: NDArray[np.object_]
     reactive_cost: NDArray[np.object_]
 
@@ -168,6 +176,7 @@ class Grid:
         self._without_impedance = has_no_impedance(network, self.scale)[
             network.branches["in_service"]
         ]
+        self.curves = curves(network)
         self.buses = self._buses()
         self.generators = self._generators()
         self.branches = self._branches()
@@ -185,7 +194,7 @@ class Grid:
         """The file's own operating point, with each regulated bus at its set-point."""
         buses, generators = self.buses, self.generators
         vm = np.where(buses.vm > 0, buses.vm, 1.0)
-        regulating = buses.regulated[generators.at] & (generators.vm_set > 0)
+        regulating = self.regulating & (generators.vm_set > 0)
         vm[generators.at[regulating]] = generators.vm_set[regulating]
         vm = np.where(buses.regulated, self.nodes.magnitudes(vm), vm)
         settings = self.branches.tap, self.branches.shift, self.shunts.b
@@ -203,8 +212,12 @@ class Grid:
 
     @property
     def balancing(self) -> Flags:
-        """The units at a reference bus, which take up any difference in active power."""
-        return self.generators.unit & self.buses.reference[self.generators.at]
+        return self.generators.balancing
+
+    @property
+    def regulating(self) -> Flags:
+        """The generators whose reactive power holds a voltage."""
+        return self.buses.regulated[self.generators.at] & self.generators.regulates
 
     @cached_property
     def usual_marginal_cost(self) -> float:
@@ -219,9 +232,9 @@ class Grid:
 
     @cached_property
     def reference_of_bus(self) -> Integers:
-        """For each bus, which of the reference buses (counted in order) is in its island."""
+        """For each bus, which of the reference buses (counted in order) leads its island."""
         island = islands(self.network).to_numpy()[self.network.buses["in_service"]]
-        order: Integers = np.argsort(island[self.buses.reference])[island]
+        order: Integers = np.unique(island[self.buses.reference], return_index=True)[1][island]
         return order
 
     @cached_property
@@ -268,7 +281,8 @@ class Grid:
         lines, units = self.branches, self.generators
         fixed = np.isnan(lines.tap_min) & np.isnan(lines.shift_min)
         reach = self.at_buses(
-            units.at, np.clip(units.q_max - units.q_min, 0, 1e6 * self.scale.power)
+            units.at,
+            np.clip(units.q_max - units.q_min, 0, 1e6 * self.scale.power) * units.regulates,
         )
         return Nodes(
             np.column_stack([lines.start, lines.end]),
@@ -289,8 +303,10 @@ class Grid:
     def _buses(self) -> Buses:
         bus = self._live(self.network.buses)
         generators = self.network.generators
-        regulating = generators["in_service"] & ~self._without_reactive_range()
-        supplied = np.isin(bus["id"], generators["bus"][regulating])
+        regulating = generators["in_service"].to_numpy() & generators["regulates"].to_numpy()
+        supplied = np.isin(
+            bus["id"], generators["bus"][regulating & ~self._without_reactive_range()]
+        )
         return Buses(
             bus["id"],
             bus["type"] == "reference",
@@ -322,12 +338,23 @@ class Grid:
 
     def _generators(self) -> Generators:
         c = self._live(self.network.generators)
-        rigid = self._without_reactive_range()[self.network.generators["in_service"]]
+        live = self.network.generators["in_service"].to_numpy()
+        rigid, low, high = (
+            self._without_reactive_range()[live],
+            c["q_min_mvar"].copy(),
+            c["q_max_mvar"].copy(),
+        )
+        for k, curve in self.curves.items():
+            at = np.argmax(c["id"] == k)
+            low[at], high[at] = np.clip(sorted(curve.at(c["p_mw"][at])), low[at], high[at])
         return Generators(
             id=c["id"],
             bus=c["bus"],
             at=self.positions(c["bus"]),
             unit=c["kind"] == "unit",
+            balancing=balancing(self.network)[live],
+            follows=link_followers(self.network)[live],
+            regulates=c["regulates"],
             p=c["p_mw"] / self.base_mva,
             q=np.where(rigid, c["q_min_mvar"], c["q_mvar"]) / self.base_mva,
             vm_set=c["vm_set_pu"],
@@ -335,6 +362,9 @@ class Grid:
             p_max=c["p_max_mw"] / self.base_mva,
             q_min=c["q_min_mvar"] / self.base_mva,
             q_max=c["q_max_mvar"] / self.base_mva,
+            q_low=low / self.base_mva,
+            q_high=high / self.base_mva,
+            mvar_per_mw=c["mvar_per_mw"],
             cost=c["cost"],
             reactive_cost=c["reactive_cost"],
         )

@@ -35,9 +35,10 @@ class ControlKind:
 def control_kinds(grid: Grid) -> Iterator[ControlKind]:
     """What a power flow takes as given, and an optimisation may change."""
     buses, units, branches, shunts = grid.buses, grid.generators, grid.branches, grid.shunts
-    power, regulated = (grid.base_mva, grid.scale.power), buses.regulated
-    dispatched = (units.p_min < units.p_max) & (np.isfinite(units.p_min) | np.isfinite(units.p_max))
-    unregulated = ~regulated[units.at] & (units.q_min < units.q_max)
+    power, is_bounded = (grid.base_mva, grid.scale.power), np.isfinite([units.p_min, units.p_max])
+    dispatched = (units.p_min < units.p_max) & ~units.follows
+    dispatched &= is_bounded.any(axis=0) | ~units.balancing
+    unregulated = ~grid.regulating & (units.q_min < units.q_max) & np.isnan(units.mvar_per_mw)
     tapped, shifted = ~np.isnan(branches.tap_min), ~np.isnan(branches.shift_min)
     yield ControlKind("generator_voltage", "vm", "buses", buses.id, grid.holding, "pu", 1.0)
     yield ControlKind("tap", "tap", "branches", branches.id, tapped, "pu", 1.0)

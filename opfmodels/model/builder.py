@@ -29,19 +29,19 @@ from opfmodels.preparation.changes import (
     with_dispatch,
     with_workable_ties,
 )
+from opfmodels.preparation.devices import with_devices_ready
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from parsers import InputError, Network
 from parsers.errors import suggestion
+from parsers.flattening import with_conductance_as_shunts
 
 Chosen = TypeVar("Chosen")
 
 _CAVEATS = {
-    "ac": (),
-    "relaxed": (
-        "This is a relaxation: its objective is a bound, and its point is no AC solution.",
-    ),
-    "approximate": ("This is an approximation: its point is no AC solution.",),
-    "dc": ("The DC model leaves out losses, reactive power, taps and fixed phase shifts.",),
+    "ac": "",
+    "relaxed": "This is a relaxation: its objective is a bound, and its point is no AC solution.",
+    "approximate": "This is an approximation: its point is no AC solution.",
+    "dc": "The DC model leaves out losses, reactive power, taps and fixed phase shifts.",
 }
 
 
@@ -71,6 +71,9 @@ def build_model(
         )
     network = settled(with_workable_ties(studied(network, settings)))
     redispatch = problem.redispatch if settings.redispatch is None else settings.redispatch
+    network = with_devices_ready(network, redispatch=redispatch)
+    if network.branches["g_pu"].to_numpy().any() and not formulation.is_built_in("branch_flows"):
+        network = with_conductance_as_shunts(network)  # which a user's own equations do have
     if settings.boundary:
         areas = settings.areas or getattr(problem, "areas", ())
         network = confined(network, areas, settings.model_copy(update={"redispatch": redispatch}))
@@ -78,7 +81,8 @@ def build_model(
     if settings.no_worse:
         widenings = no_worse(network, redispatch=redispatch)
         network = with_limits(network, widenings, widened=True)
-    network.notes += _CAVEATS[formulation.physics]
+    caveat = formulation.caveat or _CAVEATS[formulation.physics]
+    network.notes += (caveat,) * bool(caveat)
     grid = Grid(with_dispatch(network, redispatch=redispatch))
     check_ranges(grid.network)
 

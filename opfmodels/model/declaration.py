@@ -8,10 +8,17 @@ import pyomo.core as pyo
 
 from opfmodels.grid import Grid, OperatingPoint
 from opfmodels.model.components import values
+from opfmodels.model.devices.capability import capability_curves
+from opfmodels.model.devices.dc_links import dc_links
+from opfmodels.model.devices.dispatchable_loads import power_factors
+from opfmodels.model.devices.interfaces import interfaces
+from opfmodels.model.devices.storage import storage
 from opfmodels.model.limits import survey
 from opfmodels.model.model import Model
 from opfmodels.model.states import Block, Scenario, State
 from parsers import InputError
+
+DEVICES = (dc_links, power_factors, capability_curves, storage, interfaces)
 
 # A user's version of one of these is written for one element at a time.
 _ELEMENT_HOOKS = ("taps", "shifts", "inner_squares", "shunt_output", "outflows")
@@ -34,6 +41,8 @@ def declaring(
     block.flow_limit = grid.network.flow_limit
     _declare_sets(block, grid)
     yield state
+    for device in DEVICES:
+        device(block)
     state.take_stock()
     notes = tuple(survey(state, formulation))
     model.network.notes += () if scenario else notes

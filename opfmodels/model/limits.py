@@ -18,7 +18,7 @@ from opfmodels.grid import Flags, Floats, Integers
 from opfmodels.model.components import holding, ids_of, spread, values, values_of
 from opfmodels.model.formulations import Formulation
 from opfmodels.model.rewriting import DeclaredRows
-from opfmodels.model.states import State
+from opfmodels.model.states import Block, State, state_of
 from opfmodels.results.verification import RANGED
 
 STEP = 1e-6  # for a slope by differences
@@ -85,6 +85,11 @@ def limits_of(state: State) -> Iterator[PlainLimit]:
     for limit, rows in state.limits:
         rewriting = rows and rows.rewriting()
         yield replace(limit, **rewriting._asdict()) if rewriting else limit
+
+
+def declare_limit(block: Block, kind: str, rows: Any, owners: list[int] | None = None) -> None:
+    """Have a device's rows priced and relaxed. `owners` are their elements, if not their index."""
+    state_of(block).device_limits.append(PlainLimit(kind, rows, ids_of(owners or rows)))
 
 
 def survey(state: State, formulation: Formulation) -> Iterator[str]:

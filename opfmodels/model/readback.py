@@ -76,7 +76,8 @@ class Reading:
 
     def rows_of_limits(self, soft: Container[str]) -> Iterator[Integers]:
         """The positions of all that is not soft."""
-        return (limit.positions(self._nlp) for limit in self._limits if limit.kind not in soft)
+        limits = *self._limits, *self._state.device_limits
+        return (limit.positions(self._nlp) for limit in limits if limit.kind not in soft)
 
     def replacing_rows(self) -> Iterator[Integers]:
         """The positions of a user's own rows, in the families of our limits."""
@@ -111,6 +112,17 @@ class Reading:
             elements = getattr(grid, RANGED[limit.kind][0])
             for side, chosen in (("min", ~at_upper), ("max", at_upper)):
                 found[f"{limit.kind}_{side}"] = spread(elements, limit.ids, slopes * chosen, 0.0)
+        for limit in base.device_limits:
+            table = (
+                grid.network.interfaces if limit.kind == "interface" else grid.network.generators
+            )
+            ids, slopes = table.index[table["in_service"]], stacked[limit.positions(self._nlp)]
+            for side, chosen in (
+                ("min", self._nlp.sense * slopes > 0),
+                ("max", self._nlp.sense * slopes < 0),
+            ):
+                by_element = np.bincount(ids.get_indexer(limit.ids), slopes * chosen, len(ids))
+                found[f"{limit.kind}_{side}"] = by_element.astype(float)
         for kind in ("p_balance", "q_balance"):  # one more unit of load lowers the row's bound
             if (rows := base.block.component(kind)) is not None:
                 by_bound = spread(grid.buses, rows, stacked[self._nlp.positions(rows)], 0.0)

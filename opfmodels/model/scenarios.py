@@ -19,7 +19,7 @@ from opfmodels.model.problems import Problem
 from opfmodels.model.readback import with_model_loads
 from opfmodels.model.starts import no_load
 from opfmodels.model.states import Block, Expression, Scenario, State
-from opfmodels.preparation.changes import with_dispatch
+from opfmodels.preparation.changes import taking_up, with_dispatch
 from parsers import Network
 
 COLLAPSED = 0.4  # pu; keeps the margin's state away from the solutions near 0
@@ -84,15 +84,13 @@ def load_margin(margin: float) -> Scenario:
 def _near_collapse(network: Network) -> Network:
     """Only the generators' reactive ranges are left. The reference units carry the extra load."""
     units = network.generators.copy()
-    references = network.buses.index[network.buses["type"] == "reference"]
-    units.loc[
-        units["bus"].isin(references) & (units["kind"] == "unit"), ["p_min_mw", "p_max_mw"]
-    ] = np.nan
+    units.loc[taking_up(network), ["p_min_mw", "p_max_mw"]] = np.nan
     free = {"rating_mva": np.inf, "angle_min_deg": -np.inf, "angle_max_deg": np.inf}
     return network.replace(
         buses=network.buses.assign(vm_min_pu=COLLAPSED, vm_max_pu=2 - COLLAPSED),
         branches=network.branches.assign(**free),
         generators=units,
+        interfaces=None,
     )
 
 

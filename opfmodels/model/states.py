@@ -47,6 +47,7 @@ class State:
 
     # What `limits.survey` has found out about its formulation.
     limits: list[tuple[Any, Any]] = field(default_factory=list)  # each with its declared rows
+    device_limits: list[Any] = field(default_factory=list)
     load_slopes: dict[str, Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:

@@ -34,5 +34,5 @@ def dc_flow(grid: Grid, state: OperatingPoint) -> OperatingPoint:
     sent = flows(va)
     if nodes.tree:
         sent[nodes.switches] = nodes.flows(injection - incidence.T @ sent, reactive=False)
-    pg = with_active_balance(grid, state.pg, incidence.T @ sent - injection)
+    pg = with_active_balance(grid, state.pg, nodes.totals(incidence.T @ sent - injection))
     return replace(state, vm=ones, va=va, pg=pg, qg=0 * state.qg, flows=(sent + 0j, 0j - sent))

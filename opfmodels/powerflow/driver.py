@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from opfmodels.grid import Floats, Grid, OperatingPoint
+from opfmodels.grid.links import dispatched_links, following
 from opfmodels.powerflow.controls.adjusters import (
     Adjuster,
     adjusters_of,
@@ -47,7 +48,23 @@ def solve_flow(
     """Start from `state`, or the stored one. Without `controls`, all its settings are held."""
     tol = tol or TOLERANCE * grid.scale.power
     state, iterate = state or _first_guess(grid), Method(method, tol, max_iterations)
-    if method == "dc":
+    outcome = _solved(grid, state, controls, iterate)
+    # What a DC link feeds to an island is known once that is solved, and is drawn from another.
+    feeding = [link for link in dispatched_links(grid) if link.feeder >= 0]
+    for _ in feeding:
+        change = following(grid, outcome.state.pg, feeding) - outcome.state.pg
+        if not outcome.converged or np.abs(change).max() <= tol:
+            break
+        state, spent = replace(state, pg=state.pg + change), outcome.iterations
+        outcome = _solved(grid, state, controls, iterate)
+        outcome = replace(outcome, iterations=spent + outcome.iterations)
+    return outcome
+
+
+def _solved(
+    grid: Grid, state: OperatingPoint, controls: Collection[str], iterate: Method
+) -> Outcome:
+    if iterate.name == "dc":
         try:
             return Outcome(dc_flow(grid, state), True, 1)
         except RuntimeError:
@@ -61,13 +78,12 @@ def solve_flow(
 
 def with_generation(equations: Equations, vm: Floats, va: Floats) -> OperatingPoint:
     grid, state, mismatch = equations.grid, equations.state, equations.mismatch(vm, va)
-    regulating = grid.buses.regulated[grid.generators.at]
     return replace(
         state,
         vm=grid.nodes.magnitudes(vm),
         va=grid.nodes.angles(va),
         pg=with_active_balance(grid, state.pg, mismatch.real),
-        qg=with_reactive_balance(grid, state.qg, mismatch.imag, regulating),
+        qg=with_reactive_balance(grid, state.qg, mismatch.imag, grid.regulating),
     )
 
 

@@ -55,7 +55,7 @@ def controls_left_out(
         yield f"The case asks for controls that this flow does not apply: {', '.join(dropped)}."
     units, root = grid.generators, grid.nodes.root
     far = grid.column("generators", "controlled_bus")
-    remote = units.unit & (far >= 0) & (far != units.bus) & grid.buses.regulated[units.at]
+    remote = units.unit & (far >= 0) & (far != units.bus) & grid.regulating
     watching = root.copy()
     if (regulators := outcome.regulators) is not None:
         plants = regulators.kind == Source.PLANT
@@ -100,7 +100,7 @@ def held_outside_band(grid: Grid, outcome: Outcome, applied: Collection[str]) ->
 def _overruled(grid: Grid, outcome: Outcome, watched: Integers, wanted: Floats) -> Iterator[str]:
     """Generators that are within their limits, while another's set-point prevails."""
     units, state = grid.generators, outcome.state
-    free = grid.buses.regulated[units.at] & units.unit & (wanted > 0) & outcome.converged
+    free = grid.regulating & units.unit & (wanted > 0) & outcome.converged
     if outcome.regulators is not None and outcome.pinned is not None:
         plants = (outcome.regulators.kind == Source.PLANT) & (outcome.pinned != 0)
         free &= ~np.isin(grid.nodes.root[units.at], outcome.regulators.bus[plants])

@@ -6,9 +6,11 @@ import pandas as pd
 
 from opfmodels.grid import Grid
 from opfmodels.powerflow.driver import solve_flow
+from opfmodels.results.devices import interfaces
 from opfmodels.results.tables import Tables, tabulate
 from opfmodels.results.verification import RANGED, one_per_unit
-from parsers import InputError, Network
+from parsers import InputError, Network, islands
+from parsers.errors import listing
 
 # Widened to just its value, a limit may leave one feasible point, which no solver can use.
 ROOM = 2e-6  # natural units
@@ -16,8 +18,27 @@ ROOM = 2e-6  # natural units
 
 def settled(network: Network) -> Network:
     """With the settings that the controls of its power flow come to. Moves count from there."""
-    if not network.controls:
+    holds_angles = bool(network.buses["holds_angle"].to_numpy().any())
+    if not (network.controls or holds_angles):
         return network
+    flowed = _at_its_flow(network, with_mw=holds_angles or "shared-slack" in network.controls)
+    return _with_one_reference(flowed) if holds_angles else flowed
+
+
+def _with_one_reference(network: Network) -> Network:
+    """The others become plants, which are scheduled at what they give in the power flow."""
+    buses = network.buses.assign(holds_angle=False)
+    is_reference = (buses["type"] == "reference") & buses["in_service"]
+    further = buses.index[is_reference][islands(network)[is_reference].duplicated()]
+    buses.loc[further, "type"] = "pv"
+    note = (
+        f"Bus {listing(further.tolist())} holds its angle in a power flow. An optimisation has one "
+        "reference in each island, so here its MW are set instead."
+    )
+    return network.replace(buses=buses, notes=(*network.notes, *[note] * bool(len(further))))
+
+
+def _at_its_flow(network: Network, *, with_mw: bool) -> Network:
     grid = Grid(network)
     outcome = solve_flow(grid, controls=network.controls)
     if not outcome.converged:
@@ -25,7 +46,7 @@ def settled(network: Network) -> Network:
         return network.replace(notes=(*network.notes, note))
     base, stored = tabulate(grid, outcome.state), tabulate(grid, grid.stored_state())
     units, solved = network.generators, base.buses[["vm_pu", "va_deg"]].fillna(network.buses)
-    outputs = ["q_mvar", *["p_mw"] * ("shared-slack" in network.controls)]
+    outputs = ["q_mvar", *["p_mw"] * with_mw]
 
     def changed(table: str, column: str) -> pd.Series:
         before, after = (getattr(tables, table)[column] for tables in (stored, base))
@@ -82,6 +103,9 @@ def no_worse(network: Network, *, redispatch: bool) -> list[Widening]:
             limits.append((table, unit, across, low, high))
         elif kind != "generator_p" or redispatch:
             limits.append((table, unit, getattr(base, table)[column], low, high))
+    if len(network.interfaces):
+        crossing = interfaces(network, base).set_index("interface")["p_mw"]
+        limits.append(("interfaces", "MW", crossing, "p_min_mw", "p_max_mw"))
     found, natural_mva = [], grid.scale.power * grid.base_mva
     for table, unit, value, *ends in limits:
         frame, room = getattr(network, table), ROOM * one_per_unit(unit, natural_mva)

@@ -13,6 +13,8 @@ from opfmodels.results.tables import Tables
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network, Polynomial, islands
 from parsers.energising import energise
+from parsers.errors import listing
+from parsers.naming import labels, metered_ends
 
 ROOM = 1e-4  # natural units, beyond a violation that the outside has already
 
@@ -49,7 +51,7 @@ def _with_outside_held(network: Network, grid: Grid, base: Tables, inside: np.nd
     units.loc[theirs, ["p_min_mw", "p_max_mw"]] = np.nan
     _admit(units, theirs, "q_min_mvar", "q_max_mvar", base.generators["q_mvar"], room)
     regulating = grid.buses.id[held[grid.nodes.root] & grid.buses.regulated]
-    scheduled = theirs & ~units["bus"].isin(regulating)
+    scheduled = theirs & ~(units["bus"].isin(regulating) & units["regulates"])
     units.loc[scheduled, "q_min_mvar"] = units.loc[scheduled, "q_max_mvar"] = units["q_mvar"][
         scheduled
     ]
@@ -97,7 +99,7 @@ def _with_outside_cut(
     ]
     imports = pd.concat(ends).groupby(level=0).sum()
     imports = imports[imports.index.isin(inside)]
-    network = network.without(bus=~network.buses.index.isin(inside))
+    network = _with_devices_cut(network, inside).without(bus=~network.buses.index.isin(inside))
     shunts = network.shunts  # a tie's reactor is on the bus's side of where its flow is metered
     shunts.loc[shunts["branch"].isin(ties.index), "branch"] = -1
 
@@ -128,3 +130,34 @@ def _with_outside_cut(
         )
     note = f"The outside is left out, and {len(imports)} sources named 'boundary' stand for it."
     return energise(network.replace(notes=(*network.notes, note)))
+
+
+def _with_devices_cut(network: Network, inside: np.ndarray) -> Network:
+    """A DC link to the outside keeps its MW. An interface that reaches there cannot be metered."""
+    links, units, lines = network.dc_links, network.generators.copy(), network.branches
+    ends = links[["sender", "receiver"]]
+    is_inside = ends.isin(units.index[units["bus"].isin(inside)].tolist())
+    crossing = is_inside.any(axis=1) & ~is_inside.all(axis=1)
+    units.loc[ends[crossing].to_numpy().ravel(), ["p_min_mw", "p_max_mw"]] = np.nan
+    feeds = units.index.isin(links["feeder"][crossing])
+    units["kind"] = units["kind"].mask(feeds, "unit")
+    units["cost"] = np.where(feeds, np.array(Polynomial((0.0,))), units["cost"])
+    inner, interfaces = (
+        lines["from_bus"].isin(inside) & lines["to_bus"].isin(inside),
+        network.interfaces,
+    )
+    whole = np.array(
+        [
+            all(inner[k] for k, _ in metered_ends(network, names))
+            for names in interfaces["branches"]
+        ],
+        dtype=bool,
+    )
+    names = listing(labels(network, "interfaces", interfaces.index[~whole]))
+    notes = [f"Interface {names} reaches outside the areas, and is not enforced."] * bool(names)
+    return network.replace(
+        generators=units,
+        dc_links=links[~crossing],
+        interfaces=interfaces[whole],
+        notes=(*network.notes, *notes),
+    )

@@ -10,7 +10,7 @@ from opfmodels.preparation.edits import edited, free_shunts
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.checks import crossed_limits
-from parsers.energising import energise
+from parsers.energising import balancing, energise, link_followers
 from parsers.errors import listing
 from parsers.naming import labels
 from parsers.scale import Scale
@@ -55,14 +55,18 @@ def with_dispatch(network: Network, *, redispatch: bool) -> Network:
     """The same network, with each generator's P range replaced by the one that is enforced."""
     units = network.generators
     held = units["p_min_mw"].isna() | (not redispatch)
-    at_reference = units["bus"].isin(network.buses.index[network.buses["type"] == "reference"])
-    freedom = np.where(at_reference & (units["kind"] == "unit"), np.inf, 0)
+    freedom = np.where(taking_up(network), np.inf, 0)
     enforced = copy.copy(network)
     enforced.generators = units.assign(
         p_min_mw=units["p_min_mw"].mask(held, units["p_mw"] - freedom),
         p_max_mw=units["p_max_mw"].mask(held, units["p_mw"] + freedom),
     )
     return enforced
+
+
+def taking_up(network: Network) -> np.ndarray:
+    """Which generators give whatever MW an island needs, themselves or through a DC link."""
+    return np.asarray(balancing(network) | link_followers(network, of_feeders=True))
 
 
 def check_ranges(network: Network) -> None:

@@ -83,7 +83,9 @@ def _hold(network: Network, table: str, rows: pd.Index) -> None:
     """Take controls out of the optimisation, at their present settings."""
     frame = getattr(network, table)
     if table == "buses":
-        units = network.generators[network.generators["in_service"]]
+        units = network.generators[
+            network.generators["in_service"] & network.generators["regulates"]
+        ]
         rows = rows[(frame["type"].loc[rows] != "pq") & rows.isin(units["bus"])]
         setting = units.groupby("bus")["vm_set_pu"].last().reindex(rows).fillna(frame["vm_pu"])
         _require_inside(network, table, "voltage", setting, "vm_min_pu", "vm_max_pu")

@@ -13,6 +13,7 @@ _UNITS = {  # by the ending of a column's name, with its decimals
     "mw": ("MW", 3),
     "mvar": ("Mvar", 3),
     "mva": ("MVA", 1),
+    "mwh": ("MWh", 3),
     "deg": ("°", 2),
     "kv": ("kV", None),
     "percent": ("%", 1),

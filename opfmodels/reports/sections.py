@@ -6,6 +6,7 @@ import pandas as pd
 
 from opfmodels.powerflow.result import before_and_after
 from opfmodels.results import wording
+from opfmodels.results.devices import DEVICE_COLUMNS
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import ResultData
 from parsers.errors import InputError, suggestion
@@ -23,8 +24,13 @@ SECTIONS = {  # each with the tables of a result that it holds, and their titles
         "corrections": "Moves after a contingency",
     },
     "buses": {"buses": "Buses"},
-    "generators": {"generators": "Generators", "shunts": "Shunts", "injections": "Injections"},
-    "flows": {"branches": "Flows"},
+    "generators": {
+        "generators": "Generators",
+        "shunts": "Shunts",
+        "storage": "Storage",
+        "injections": "Injections",
+    },
+    "flows": {"branches": "Flows", "dc_links": "DC links", "interfaces": "Interfaces"},
     "log": {"history": "Iteration log"},
 }
 TITLES = {name: title for tables in SECTIONS.values() for name, title in tables.items()}
@@ -43,7 +49,7 @@ def chosen_sections(asked: str | Iterable[str] | None) -> list[str]:
 def tables_of(result: ResultData, sections: Iterable[str]) -> dict[str, pd.DataFrame]:
     """A study that was not made has no table, and nor have devices that are not there."""
     tables = {name: getattr(result, name) for section in sections for name in SECTIONS[section]}
-    optional = {*STUDY_TABLES, "injections"}
+    optional = {*STUDY_TABLES, *DEVICE_COLUMNS, "injections"}
     return {name: table for name, table in tables.items() if len(table) or name not in optional}
 
 

@@ -10,6 +10,7 @@ import pandas as pd
 
 from custom_ipm.solution import Iteration
 from opfmodels.grid import Floats, Grid, OperatingPoint
+from opfmodels.results.devices import device_tables
 from opfmodels.results.moves import moves
 from opfmodels.results.result import ResultData
 from opfmodels.results.tables import tabulate
@@ -40,7 +41,7 @@ def assemble(
         for part in "pq"
     }
     tables = tabulate(grid, state, **prices)
-    check = Verification(grid.network, tables, physics, grid.scale)
+    check = Verification(grid.network, tables, physics, grid.scale, dispatched=enforcing_limits)
     return ResultData(
         case=network.name,
         network=network,
@@ -55,6 +56,7 @@ def assemble(
         moves=partial(moves, grid, state),
         history=partial(_history, history),
         **vars(tables),
+        **device_tables(grid.network, tables, is_dc=physics == "dc"),
         **facts,
     )
 
@@ -71,4 +73,4 @@ def _history(iterations: Sequence[Iteration]) -> pd.DataFrame:
 def _ac_mismatch(grid: Grid, state: OperatingPoint) -> float:
     """Of the balances, with the flows that the point's voltages would really drive."""
     tables = tabulate(grid, replace(state, flows=None))
-    return Verification(grid.network, tables, scale=grid.scale).max_mismatch
+    return Verification(grid.network, tables, scale=grid.scale, dispatched=False).max_mismatch

@@ -15,6 +15,7 @@ from pydantic_core import to_json
 
 from custom_ipm.solution import Iteration
 from opfmodels.results import moves, verification
+from opfmodels.results.devices import DEVICE_COLUMNS
 from opfmodels.results.tables import INJECTION_COLUMNS
 from parsers import InputError
 from parsers.text import decode, read_bytes
@@ -36,6 +37,7 @@ STUDY_TABLES = {
     "islands": ["island", "buses", "status", "objective", "bound"],
 }
 _OPTIONAL: dict[str, Any] = {"ac_mismatch_pu": None, "injections": []}
+_OPTIONAL |= {name: [] for name in DEVICE_COLUMNS}
 _COLUMNS_IF_EMPTY = {
     "injections": INJECTION_COLUMNS,
     "moves": moves.COLUMNS,
@@ -43,6 +45,7 @@ _COLUMNS_IF_EMPTY = {
     "binding": verification.PRICED_COLUMNS,
     "history": [field.name for field in fields(Iteration)],
     **STUDY_TABLES,
+    **DEVICE_COLUMNS,
 }
 
 

@@ -12,13 +12,14 @@ import pandas as pd
 
 from opfmodels.results import document
 from opfmodels.results.deferred import Deferred
+from opfmodels.results.devices import DEVICE_COLUMNS
 from opfmodels.results.operating_point import at_operating_point
 from parsers import InputError, Network
 from parsers.text import write_atomically
 
 
 def _empty(table: str) -> Deferred[pd.DataFrame]:
-    return Deferred(pd.DataFrame(columns=document.STUDY_TABLES[table]).copy)
+    return Deferred(pd.DataFrame(columns=(document.STUDY_TABLES | DEVICE_COLUMNS)[table]).copy)
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -52,6 +53,11 @@ class ResultData:
         Deferred()
     )  # limits that are reached, the worst bottleneck first
     history: Deferred[pd.DataFrame] = Deferred()  # one row per iteration
+
+    # These are empty unless the network has such devices: see docs/devices.md.
+    dc_links: Deferred[pd.DataFrame] = _empty("dc_links")
+    storage: Deferred[pd.DataFrame] = _empty("storage")
+    interfaces: Deferred[pd.DataFrame] = _empty("interfaces")
 
     # These are empty unless a study fills them: see docs/operation.md.
     remedies: Deferred[pd.DataFrame] = _empty("remedies")

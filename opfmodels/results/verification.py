@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from opfmodels.results import devices
 from parsers import Network
 from parsers.naming import labels
 from parsers.scale import Scale
@@ -21,12 +22,13 @@ Floats = NDArray[np.float64]
 
 # What the flows must obey. All but the first take them as stated, and DC has only active power.
 Physics = Literal["ac", "relaxed", "approximate", "dc"]
-_REACTIVE = ("q_", "generator_q", "voltage", "shunt")
+_REACTIVE = ("q_", "generator_q", "voltage", "shunt", "capability", "power_factor", "storage_q")
 
 COLUMNS = ["kind", "element", "limit", "value", "unit"]
 PRICED_COLUMNS = [*COLUMNS, "slack", "multiplier", "gain"]
-_TABLES = "buses", "generators", "branches", "shunts"
+_TABLES = "buses", "generators", "branches", "shunts", "interfaces"
 EQUATIONS = {"p_balance", "q_balance", "from_flow_error", "to_flow_error", "switch_voltage"}
+EQUATIONS |= {"link_balance", "power_factor"}
 _NONE = pd.DataFrame(columns=COLUMNS, dtype=float).astype(
     dict.fromkeys(("kind", "element", "unit"), str)
 )
@@ -79,14 +81,19 @@ class Verification:
         tables: Any,
         physics: Physics = "ac",
         scale: Scale | None = None,
+        *,
+        dispatched: bool = True,
     ) -> None:
-        """`tables` are those of a result."""
+        """`tables` are those of a result. A power flow is not `dispatched`: it keeps a schedule."""
         self._network, self._tables, self._flow_limit = network, tables, network.flow_limit
         self._scale = scale or Scale.of(network)
         self._live = {name: getattr(network, name)["in_service"].to_numpy() for name in _TABLES}
         with np.errstate(all="ignore"):
             self._flows(exact=physics == "ac")
             self._balances, self._limits = list(self._balance()), list(self._all_limits())
+            self._balances += map(self._law, devices.laws(network, tables) if dispatched else ())
+            for each in devices.ranges(network, tables, physics):
+                self._limits += self._between(*each[:3], *self._by_row(each))
         if physics == "dc":
             for limits in (self._balances, self._limits):
                 limits[:] = [each for each in limits if not each.kind.startswith(_REACTIVE)]
@@ -205,6 +212,17 @@ class Verification:
         )
         yield self._made("flow", "branches", unit, rating, most, most - rating, rating > 0)
 
+    def _law(self, law: devices.Range) -> _Limits:
+        return self._zero(*law[:3], self._by_row(law)[1])
+
+    def _by_row(self, device: devices.Range) -> tuple[Floats, Floats, Floats]:
+        index, own = getattr(self._network, device.table).index, device.value.index
+        lower, value, upper = (
+            pd.Series(part, own, dtype=float).reindex(index, fill_value=otherwise).to_numpy()
+            for part, otherwise in zip(device[3:], (-np.inf, 0.0, np.inf), strict=True)
+        )
+        return lower, value, upper
+
     def _between(
         self, kind: str, table: str, unit: str, lower: Floats, value: Floats, upper: Floats
     ) -> Iterator[_Limits]:
@@ -232,8 +250,10 @@ class Verification:
         return _Limits(kind, table, unit, limit, value, excess, has_room, natural)
 
     def _natural(self, kind: str, table: str) -> Floats | float:
+        if kind.endswith("flow_error") or table == "interfaces":
+            return self._scale.power
         own: Floats = getattr(self._scale, table)
-        return self._scale.power if kind.endswith("flow_error") else own
+        return own
 
     def _listed(
         self, chosen: list[tuple[_Limits, Any]], multipliers: Mapping[str, Floats]

@@ -26,6 +26,8 @@ _KINDS = {
     "load": "load not served",
     "generator_p": "generator P",
     "generator_q": "generator Q",
+    "storage_p": "storage P",
+    "storage_q": "storage Q",
 }
 _ON_BRANCHES = ("tap", "shift", "angle", "flow", "from_flow", "to_flow", "switch")
 _DECIMALS = {"pu": 4, "deg": 2, "%": 1, "": 0}
@@ -71,11 +73,13 @@ def provenance(result: ResultData) -> str:
 def figures(result: ResultData) -> dict[str, float]:
     """Those that are compared between results."""
     vm, loading = result.buses["vm_pu"], result.branches["loading_percent"]
+    is_load = result.generators["kind"] == "load"
+    made, drawn = result.generators[~is_load], -result.generators["p_mw"][is_load].sum()
     return {
         "Losses (MW)": result.losses_mw,
-        "Load served (MW)": result.buses["p_load_mw"].sum(),
-        "Generation (MW)": result.generators["p_mw"].sum(),
-        "Generation (Mvar)": result.generators["q_mvar"].sum(),
+        "Load served (MW)": result.buses["p_load_mw"].sum() + drawn,
+        "Generation (MW)": made["p_mw"].sum(),
+        "Generation (Mvar)": made["q_mvar"].sum(),
         "Lowest voltage (pu)": vm.min(),
         "Highest voltage (pu)": vm.max(),
         **({"Highest loading (%)": loading.max()} if loading.notna().any() else {}),
@@ -107,6 +111,8 @@ def place(result: ResultData, kind: str, element: str) -> str:
         return element
     if kind.startswith("interchange"):
         return f"area {element}"
+    if kind.startswith("interface"):
+        return f"interface {element}"
     if kind.startswith(_ON_BRANCHES):
         return f"branch {element}"
     return f"bus {element} {result.buses['name'][int(element.partition('/')[0])]}".rstrip()

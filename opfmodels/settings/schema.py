@@ -162,7 +162,7 @@ class Settings(BaseModel):
     infeasible: Literal["elastic", "dissertation", "stop"] = _rule(
         "elastic", "how to find the least violation: elastic, dissertation, or stop without it"
     )
-    soft: dict[Literal["voltage", "flow", "angle", "interchange"], Positive] = _rule(
+    soft: dict[Literal["voltage", "flow", "angle", "interchange", "interface"], Positive] = _rule(
         {}, "limits that may be passed, and the cost of each pu, MVA, degree or MW", {"flow": 100.0}
     )
     discrete: bool = _procedure(False, "real tap positions and whole modules")
@@ -194,7 +194,7 @@ class Settings(BaseModel):
         None, "a Dask scheduler whose workers screen contingencies", "tcp://localhost:8786"
     )
 
-    formulation: str = _model("polar", "polar, rectangular, current, soc or dc")
+    formulation: str = _model("polar", "polar, rectangular, current, soc, dc or dc-matpower")
     bound: bool = _route(False, "also solve the soc relaxation, to bound the global optimum")
     solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _solver("mcc", "pd, pc, mpc, mcc or ipopt")
     preset: Literal["robust", "textbook"] = _solver("robust", "robust or textbook")

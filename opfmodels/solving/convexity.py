@@ -35,7 +35,7 @@ def inherited_obstacle(cone: Block, problem: Problem) -> str:
     goal = next(cone.component_data_objects(pyo.Objective, active=True))
     parts = [(goal, int(goal.sense) * goal.expr)]
     for rows in cone.component_objects(pyo.Constraint, active=True):
-        for row in () if rows.local_name == "cone" else rows.values():
+        for row in () if rows.local_name in ("cone", "storage_cone") else rows.values():
             sides = (1, row.has_ub()), (-1, row.has_lb())
             parts += [(row, sign * row.body) for sign, is_bounded in sides if is_bounded]
     for owner, expression in parts:

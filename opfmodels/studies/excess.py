@@ -26,7 +26,7 @@ class Excess(NamedTuple):
 def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
     buses, units, lines = grid.buses, grid.generators, grid.branches
     across = state.va[lines.start] - state.va[lines.end]
-    balancing = np.where(buses.reference[units.at], state.pg, np.nan)
+    balancing = np.where(buses.reference[units.at] | units.follows, state.pg, np.nan)
     for kind, table, low, value, high in (
         ("voltage", "buses", buses.vm_min, state.vm, buses.vm_max),
         ("generator_p", "generators", units.p_min, balancing, units.p_max),
@@ -36,6 +36,15 @@ def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
         natural = grid.units(table) if table == "generators" else 1.0
         yield _beyond(f"{kind}_min", table, low - value, natural)
         yield _beyond(f"{kind}_max", table, value - high, natural)
+    if by_generator := grid.curves:
+        low, high = np.full(len(units), -np.inf), np.full(len(units), np.inf)
+        for at in np.flatnonzero(np.isin(units.id, list(by_generator))):
+            low[at], high[at] = by_generator[units.id[at]].at(grid.base_mva * state.pg[at])
+        for side, beyond in (
+            ("min", low / grid.base_mva - state.qg),
+            ("max", state.qg - high / grid.base_mva),
+        ):
+            yield _beyond(f"capability_{side}", "generators", beyond, grid.units("generators"))
     most = carried(grid, state, branch_flows(grid, state))
     yield _beyond("flow", "branches", most - lines.rating, grid.units("branches"))
 

@@ -3,16 +3,25 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
+from itertools import chain, pairwise
 
+import numpy as np
 import pandas as pd
 
+from opfmodels.grid import Grid
+from opfmodels.grid.links import dispatched_links
+from opfmodels.model.problems import PROBLEMS
 from opfmodels.preparation.changes import studied
+from opfmodels.preparation.devices import with_devices_ready
+from opfmodels.results.devices import device_tables
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.results.result import ResultData
 from opfmodels.settings.schema import PROBLEM_SETTINGS, Role, Settings
 from opfmodels.solving.verdict import verdict_of_parts
 from parsers import InputError, Network, islands
 from parsers.energising import energise
+from parsers.naming import metered_ends
+from parsers.topology import components
 
 _ABOUT_ELEMENTS = {*PROBLEM_SETTINGS, "contingencies", "interchange"} - {"per_bus"}
 _STACKED = (
@@ -35,12 +44,36 @@ def by_island(
         raise InputError("It names elements, so solve the islands together.", field=name)
     network = studied(network, settings)
     own = settings.without(Role.NETWORK, by_island=False)
-    island = islands(network)
-    parts = [
-        solve(energise(network.without(bus=island != number)).replace(notes=()), own)
-        for number in range(island.max() + 1)
-    ]
+    redispatch = PROBLEMS[settings.problem].redispatch if settings.problem in PROBLEMS else True
+    if redispatch if settings.redispatch is None else settings.redispatch:
+        network = with_devices_ready(network, redispatch=True)  # so that all have the same rows
+    part = _parts(network)
+    parts = [solve(_alone(network, part == number), own) for number in range(part.max() + 1)]
     return _together(network, parts)
+
+
+def _parts(network: Network) -> pd.Series:
+    """Islands stay together if a dispatched DC link or an interface spans them."""
+    island, units, lines = islands(network), network.generators["bus"], network.branches
+    pairs = [(units[link.sender], units[link.receiver]) for link in dispatched_links(Grid(network))]
+    for names in network.interfaces["branches"][network.interfaces["in_service"]]:
+        rows = [k for k, _ in metered_ends(network, names) if lines["in_service"][k]]
+        pairs += pairwise(lines["from_bus"][rows])
+    start, end = island[[*chain(*pairs)]].to_numpy().reshape(-1, 2).T
+    first = components(start, end, int(island.max()) + 1)
+    return island.map(dict(enumerate(np.unique(first, return_inverse=True)[1])) | {-1: -1})
+
+
+def _alone(network: Network, kept: pd.Series) -> Network:
+    """A DC link to another part is held, so each of its ends keeps its schedule."""
+    links, is_here = network.dc_links, network.generators["bus"].map(kept)
+    lines, interfaces = network.branches["from_bus"].map(kept), network.interfaces
+    own = [any(lines[k] for k, _ in metered_ends(network, n)) for n in interfaces["branches"]]
+    network = network.replace(
+        dc_links=links[links["sender"].map(is_here) & links["receiver"].map(is_here)],
+        interfaces=interfaces[np.array(own, dtype=bool)],
+    )
+    return energise(network.without(bus=~kept)).replace(notes=())
 
 
 def _all_limits(parts: list[ResultData]) -> pd.DataFrame:
@@ -82,6 +115,7 @@ def _together(network: Network, parts: list[ResultData]) -> ResultData:
         tables = [getattr(part, name) for part in parts]
         rows = pd.concat([*(table[table["in_service"]] for table in tables), tables[0]])
         setattr(whole, name, rows[~rows.index.duplicated()].loc[tables[0].index])
+    vars(whole).update(device_tables(network, whole, is_dc=first.formulation.startswith("dc")))
     for name in _STACKED:
         filled = [
             getattr(p, name).assign(island=n) for n, p in enumerate(parts) if len(getattr(p, name))

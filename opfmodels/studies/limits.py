@@ -17,7 +17,13 @@ from opfmodels.model.model import Model
 from opfmodels.model.states import State
 from opfmodels.studies.controls import settable
 
-OPERATING = ("voltage", "flow", "angle", "interchange")  # chosen by people, not by a device
+OPERATING = (
+    "voltage",
+    "flow",
+    "angle",
+    "interchange",
+    "interface",
+)  # chosen by people, not by a device
 VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
 LOWEST_VOLTAGE = 0.1  # pu
 
@@ -88,5 +94,6 @@ def _candidates(state: State) -> Iterator[tuple[PlainLimit, Any]]:
             yield limit, False
         elif limit.kind in ("generator_p", "generator_q"):
             yield limit, controls[limit.kind]
+    yield from ((limit, False) for limit in state.device_limits)
     if "interchange" in state.built and (rows := state.block.component("interchange")) is not None:
         yield PlainLimit("interchange", rows, np.arange(len(rows))), False

@@ -191,7 +191,7 @@ def _describe_security(study: Study, findings: Findings, result: ResultData) -> 
     result.corrections = findings.corrections()
     if broken := [*findings.violations()]:
         result.violations = joined(result.violations.assign(contingency=""), *broken)
-    if soft := sorted(study.settings.soft.keys() - {"interchange"}):
+    if soft := sorted(study.settings.soft.keys() - {"interchange", "interface"}):
         result.notes.append(
             f"After a contingency, the soft limits ({', '.join(soft)}) are not checked. They are "
             "charged only where another limit has brought it into the model."

@@ -42,8 +42,8 @@ def _tables(navigation: Navigation, run: Run) -> None:
         row = event.args["data"]
         if name == "branches":
             row["element"] = "{from_bus}-{to_bus}-{circuit}".format_map(row)
-        if (place := row.get("element") or row.get("bus")) and "interchange" not in row.get(
-            "kind", ""
+        if (place := row.get("element") or row.get("bus")) and not row.get("kind", "").startswith(
+            ("interchange", "interface")
         ):
             with navigation.telling():
                 navigation.inspect(

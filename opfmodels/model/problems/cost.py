@@ -26,7 +26,8 @@ class MinCost(PricedByPower):
         base, curves = model.grid.base_mva, {}
         for k, unit in model.grid.generators.rows.items():
             curves[k, "p"] = unit.cost, base * model.pg[k]
-            curves[k, "q"] = unit.reactive_cost, base * model.qg[k]
+            if model.formulation.physics != "dc":
+                curves[k, "q"] = unit.reactive_cost, base * model.qg[k]
         polynomials = (
             coefficient * output**power
             for curve, output in curves.values()

@@ -53,7 +53,7 @@ class Regulators:
             _compensators(grid, state, kind, "compensators" in controls)
             for kind in (Source.COMPENSATOR, Source.SHUNT)
         )
-        sharing = grid.buses.regulated[grid.generators.at]
+        sharing = grid.regulating
         sharing[units["element"]] = False
         parts = [_plants(grid, state, sharing, controls), units, shunts]
         parts += [_slack(grid, state)] if "shared-slack" in controls else []
@@ -126,7 +126,7 @@ def _plants(
     plants = np.unique(node)
     watched, target, weight = np.arange(count), state.vm.copy(), np.ones(count)
     stored, low, high = (
-        grid.at_buses(node, values[sharing]) for values in (state.qg, units.q_min, units.q_max)
+        grid.at_buses(node, values[sharing]) for values in (state.qg, units.q_low, units.q_high)
     )
     if "remote" in controls:
         far, wanted = controlled_buses(grid, "generators", units.at)
@@ -200,8 +200,11 @@ def _slack(grid: Grid, state: OperatingPoint) -> dict[str, Any]:
     def in_island(values: Floats) -> Floats:
         return np.bincount(island, values).astype(float)[island]
 
-    given = np.nan_to_num(grid.column("generators", "participation")) * units.unit
-    size = np.where(np.isfinite(units.p_max), units.p_max, state.pg).clip(0) * units.unit
+    is_fed = in_island((units.balancing & ~units.unit).astype(float)) > 0
+    able = units.unit & ~is_fed
+    given = np.nan_to_num(grid.column("generators", "participation")) * able
+    size = np.where(np.isfinite(units.p_max), units.p_max, state.pg).clip(0)
+    size *= able & grid.column("generators", "balances")
     weight = np.where(in_island(given) > 0, given, size)
     columns = {
         "bus": units.at,

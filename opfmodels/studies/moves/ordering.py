@@ -7,6 +7,7 @@ import pandas as pd
 
 from opfmodels.grid import Floats, OperatingPoint
 from opfmodels.grid.flows import branch_flows, branch_losses
+from opfmodels.grid.links import with_followers
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.controls import Control
@@ -100,7 +101,7 @@ class _Ordering:
             values |= {"vm": np.where(regulated, self._stored.vm, start.vm), "va": start.va}
             for move in made:
                 values[move.kind.attribute][self._at[move]] = self._ends(move)[1]
-            outcome = solve_flow(grid, replace(final, **values))
+            outcome = solve_flow(grid, with_followers(grid, replace(final, **values)))
             passed = excesses(grid, outcome.state)
             excess = np.concatenate([each.weighted for each in passed])
             self._stages[made] = _Stage(outcome.state, excess, outcome.converged)

@@ -36,7 +36,7 @@ class Contingency:
                 ranges = ["tap_min", "tap_max", "shift_min_deg", "shift_max_deg"]
                 tables["branches"].loc[element, ranges] = float("nan")
                 tables["shunts"].loc[tables["shunts"]["branch"] == element, "in_service"] = True
-        return energise(network.replace(**tables, notes=()))
+        return energise(network.replace(**tables, interfaces=None, notes=()))
 
     def scenario(self, moves: Mapping[str, float]) -> Scenario:
         return Scenario(self.name, self.applied_to, self.required, moves=moves)

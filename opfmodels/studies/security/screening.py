@@ -63,7 +63,9 @@ class Screen:
 
     @classmethod
     def at(cls, network: Network, grid: Grid, state: OperatingPoint, *others: Any) -> "Screen":
-        return cls(at_operating_point(network, tabulate(grid, state)), state.injections, *others)
+        solved = at_operating_point(network, tabulate(grid, state))
+        solved.remainder = None  # it would travel to every worker
+        return cls(solved, state.injections, *others)
 
     def __call__(self, contingencies: Sequence[Contingency]) -> list[Finding]:
         """Of the first few only, if the deadline passes."""
@@ -92,10 +94,16 @@ class Screen:
         if set(actions) != {"open_branch"} or contingency.name in self.planned:
             return None
         base, closed = self._base, ~np.isin(self._base.branches.id, opened)
+        if (base.balancing & ~base.generators.unit).any():  # a DC link follows an island
+            return None
         if not closed[base.nodes.switches].all():  # the nodes change
             return None
         island = components(base.branches.start[closed], base.branches.end[closed], len(base.buses))
         if (adrift := ~np.isin(island, island[base.buses.reference])).any():
+            if adrift[base.generators.at[~base.generators.unit]].any() and len(
+                base.network.dc_links
+            ):
+                return None
             dead = adrift & ~np.isin(island, island[self._can_supply])
             lost_mw = self._load_mw[dead].sum()
             return None if contingency.required else Finding(contingency, True, lost_mw=lost_mw)
@@ -192,7 +200,7 @@ class Screen:
 def _allowed(changes: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFrame:
     """Without what the reference units take up by themselves, and the solver's noise."""
     units = grid.generators
-    balancing = labels(grid.network, "generators", units.id[grid.buses.reference[units.at]])
+    balancing = labels(grid.network, "generators", units.id[grid.balancing])
     noise = changes["kind"].map(
         {kind.name: 1e-6 * kind.natural * kind.scale for kind in control_kinds(grid)}
     )
