@@ -12,6 +12,7 @@ from parsers.errors import InputError
 from parsers.matpower.patch import MATPOWER
 from parsers.matpower.writer import write_mat, write_script
 from parsers.network import Network, Original
+from parsers.plain_elements import with_plain_elements
 from parsers.psse.patch import RAW
 from parsers.psse.writer import write_raw
 from parsers.pwf.patch import PWF
@@ -30,6 +31,7 @@ WRITERS: dict[str, Callable[[Network, str], tuple[str | bytes, list[str]]]] = {
     ".raw": write_raw,
 }
 _FORMATS = {".m": MATPOWER, ".cdf": CDF, ".pwf": PWF, ".raw": RAW}
+_PLAIN = {".cdf": "CDF", ".pwf": "PWF", ".raw": "RAW"}  # a new one of these holds no devices
 _WARNING = "opfmodels warning: "
 _EARLIER_WARNING = re.compile(rf"(?:^[(%] | / ){_WARNING}.*")
 
@@ -108,7 +110,13 @@ def _described(found: Iterable[Discrepancy]) -> list[str]:
 
 
 def _anew(network: Network, ending: str, stem: str) -> tuple[bytes, list[str]]:
-    content, notes = WRITERS[ending](network, stem)
+    lost = network.remainder.described if network.remainder else ()
+    if ending in _PLAIN:
+        network, notes = with_plain_elements(network, _PLAIN[ending])
+    else:
+        notes = []
+    content, own = WRITERS[ending](network, stem)
+    notes += [*own, *(f"Lost from the original: {each}." for each in lost)]
     if isinstance(content, bytes):
         return content, notes
     if ending == ".m":

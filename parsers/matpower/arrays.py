@@ -1,7 +1,7 @@
 """MATPOWER cases that are already arrays: PYPOWER dictionaries and `.mat` files."""
 
 import io
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -16,11 +16,12 @@ from parsers.text import SIZE_LIMIT
 
 
 def read_dictionary(case: Mapping[str, Any]) -> Network:
-    fields = dict(case)
-    for name in fields.keys() & {*MATRICES, "baseMVA"}:
+    fields = dict(_flattened(case))
+    scalars = "baseMVA", "time_elapsed"
+    for name in fields.keys() & {*MATRICES, *scalars}:
         try:
             values = np.array(np.real(np.asarray(fields[name])), dtype=float, ndmin=2)
-            fields[name] = values.item() if name == "baseMVA" else _matrix(values)
+            fields[name] = values.item() if name in scalars else _matrix(values)
         except (TypeError, ValueError):
             raise InputError("It must be a rectangular array of numbers.", field=name) from None
     for name in fields.keys() & {"bus_name", "gen_name", "branch_name"}:
@@ -44,6 +45,15 @@ def read_mat(data: bytes) -> Network:
     if len(cases) != 1:
         raise InputError(f"The MAT file must hold one MATPOWER case, and it has {len(cases)}.")
     return read_dictionary(cases[0])
+
+
+def _flattened(case: Mapping[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Under the names that a script gives the parts of a field, such as `if.map`."""
+    for name, value in case.items():
+        if isinstance(value, Mapping):
+            yield from ((f"{name}.{part}", each) for part, each in value.items())
+        elif not str(name).startswith("__"):  # a MAT file's header
+            yield str(name), value
 
 
 def _matrix(values: Any) -> Matrix:

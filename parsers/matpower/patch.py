@@ -7,9 +7,11 @@ from collections.abc import Iterator
 from typing import Any
 
 from parsers.matpower import layout
+from parsers.matpower.columns import Columns, is_version_1
 from parsers.matpower.literals import Matrix
 from parsers.matpower.script import read_fields
 from parsers.matpower.writer import bus_type, spelt
+from parsers.schema import DEVICES
 from parsers.writeback.changes import Changes
 from parsers.writeback.editor import Editor
 from parsers.writeback.format import Format
@@ -26,6 +28,7 @@ _GEN = {
     **{"p_min_mw": "PMIN", "p_max_mw": "PMAX", "q_min_mvar": "QMIN", "q_max_mvar": "QMAX"},
 }
 _CONVERTER = {"q_mvar": "Q", "vm_set_pu": "V", "q_min_mvar": "QMIN", "q_max_mvar": "QMAX"}
+_STORAGE = {"p_mw": "ps", "q_mvar": "qs", "q_min_mvar": "qmax", "q_max_mvar": "qmin"}
 _BRANCH = {
     **{"tap": "TAP", "shift_deg": "SHIFT", "in_service": "BR_STATUS"},
     **{"r_pu": "BR_R", "x_pu": "BR_X", "b_pu": "BR_B"},
@@ -37,16 +40,18 @@ _ANGLES = {"angle_min_deg": "ANGMIN", "angle_max_deg": "ANGMAX"}
 def _patch(editor: Editor, changes: Changes) -> None:
     fields = read_fields(editor.text)
     by_matrix = defaultdict(list)
+    widths = layout.IN_VERSION_1 if is_version_1(fields) else {}
     for name, row, column, value in (
         *_buses(changes),
         *_generators(changes, len(fields["gen"]), len(fields.get("dcline", ()))),
         *_branches(changes, len(fields["branch"])),
     ):
-        by_matrix[name].append((row, layout.COLUMNS[name].index(column), value))
+        if (at := layout.COLUMNS[name].index(column)) < widths.get(name, math.inf):
+            by_matrix[name].append((row, at, value))
     words = [word for name, cells in by_matrix.items() for word in _words(fields[name], cells)]
     for word in sorted(words, reverse=True):  # from the right, so that the others stay in place
         editor.replace(*word)
-    if words and fields["branch"].values[:, len(layout.BRANCH) :].any():
+    if words and Columns(fields, "branch").further.any():
         changes.notes.append(
             "The flows and prices that the file stores are not brought up to date."
         )
@@ -76,12 +81,20 @@ def _buses(changes: Changes) -> Iterator[Entry]:
 
 
 def _generators(changes: Changes, units: int, links: int) -> Iterator[Entry]:
-    """The units come first, then the from ends of the DC lines, then their to ends."""
+    """In order: the units, the from ends of the DC lines, their to ends, and storage."""
     for change in changes["generators"]:
         if (row := change.new.Index) < units:
             yield from (("gen", row, *cell) for cell in change.values(_GEN))
             continue
-        end, row = divmod(row - units, links)
+        end, row = (
+            divmod(row - units, links) if row < units + 2 * links else (2, row - units - 2 * links)
+        )
+        if end == 2:
+            yield from (("storage", row, name, -v) for name, v in change.values(_STORAGE))
+            yield from (("storage", row, *cell) for cell in change.values({"in_service": "status"}))
+            continue
+        if change.touches("p_mw"):
+            yield "dcline", row, *(("PT", change.new.p_mw) if end else ("PF", -change.new.p_mw))
         for column, value in change.values(_CONVERTER):
             yield "dcline", row, column + "FT"[end], value
         if change.touches("in_service") and not end:
@@ -105,14 +118,8 @@ def _extras(text: str, new_text: str) -> Iterator[str]:
     fields = read_fields(text)
     if re.search(r"[%#]", text):
         yield "the comments"
-    if dropped := sorted(fields.keys() - read_fields(new_text).keys()):
-        yield f"the fields {', '.join(dropped)}"
     if any(isinstance(value, Matrix) and value.scaled for value in fields.values()):
         yield "the statements that convert units (they are applied)"
-    yield (
-        "the columns that are not read (MBASE, RATE_B, capability curves, ramp rates, start-up "
-        "and shut-down costs, stored flows and prices)"
-    )
 
 
 MATPOWER = Format(
@@ -122,5 +129,7 @@ MATPOWER = Format(
     held_anew={
         *("buses.name", "buses.base_kv", "branches.angle_min_deg", "branches.angle_max_deg"),
         *("generators.cost", "generators.reactive_cost", "generators.participation"),
+        *("generators.p_min_mw", "generators.p_max_mw", "generators.mvar_per_mw", *DEVICES),
     },
+    rounding={"p_mw": (1e-6, 1e-7)},  # what a DC line delivers is worked out again
 )

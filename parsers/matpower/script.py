@@ -51,8 +51,7 @@ def read_fields(text: str) -> dict[str, Any]:
         script.apply(statement, statements)
     if script.open_blocks:
         raise InputError("An `if` has no `end`. Is the file cut short?")
-    prefix = script.prefix
-    return {k.removeprefix(prefix): v for k, v in script.names.items() if k.startswith(prefix)}
+    return script.fields()
 
 
 class _Script:
@@ -60,6 +59,13 @@ class _Script:
         self.names: dict[str, Any] = {}
         self.prefix = "mpc."
         self.open_blocks = 0
+        self._outputs: set[str] | None = None  # of a version 1 function
+
+    def fields(self) -> dict[str, Any]:
+        if self._outputs:
+            return {name: value for name, value in self.names.items() if name in self._outputs}
+        own = (name for name in self.names if name.startswith(self.prefix))
+        return {name.removeprefix(self.prefix): self.names[name] for name in own}
 
     def apply(self, statement: _Statement, rest: Iterator[_Statement]) -> None:
         text = statement.text
@@ -67,7 +73,9 @@ class _Script:
             self._literal(statement)
         elif match := re.fullmatch(r"function ?(\[[^\]]*+\]|\w++) ?=.*", text):
             outputs = re.findall(r"\w+", match[1])
-            self.prefix = f"{outputs[0]}." if len(outputs) == 1 else ""  # several: version 1
+            self.prefix = f"{outputs[0]}." if len(outputs) == 1 else ""
+            if len(outputs) > 1:
+                self.names["version"], self._outputs = "1", {"version", *outputs}
         elif text == "define_constants":
             for columns in (layout.BUS, layout.GEN, layout.BRANCH):
                 self.names.update((name, float(i)) for i, name in enumerate(columns, 1))

@@ -7,11 +7,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parsers.costs import Cost, Piecewise
+from parsers.costs import Piecewise
+from parsers.dispatchable_loads import with_loads_as_generators
 from parsers.flattening import bus_totals, losses_of_detail, one_line
-from parsers.matpower import layout
+from parsers.matpower import device_fields, layout
+from parsers.matpower.costs import cost_matrix
 from parsers.network import Network
+from parsers.plain_elements import with_plain_elements
+from parsers.scale import Scale
+from parsers.schema import NEGLIGIBLE_IMPEDANCE
 
+_NAME = "MATPOWER's format"
 _TYPES = {"pq": 1, "pv": 2, "reference": 3}
 
 
@@ -22,9 +28,11 @@ def write_script(network: Network, stem: str) -> tuple[str, list[str]]:
     lines = [f"function mpc = {function}", f"% {one_line(network.name)}", "mpc.version = '2';"]
     lines.append(f"mpc.baseMVA = {network.base_mva!r};")
     for name, value in fields.items():
-        if name == "bus_name":
+        if isinstance(value, float):
+            lines += ["", f"mpc.{name} = {value!r};"]
+        elif name.endswith("_name"):
             quoted = (one_line(text).replace("'", "''") for text in value)
-            lines += ["", "mpc.bus_name = {", *(f"\t'{text}';" for text in quoted), "};"]
+            lines += ["", f"mpc.{name} = {{", *(f"\t'{text}';" for text in quoted), "};"]
         else:
             lines += ["", "%\t" + "\t".join(layout.COLUMNS.get(name, _COST)), f"mpc.{name} = ["]
             lines += ["\t" + "\t".join(map(spelt, row)) + ";" for row in value.tolist()]
@@ -36,8 +44,10 @@ def write_mat(network: Network, stem: str) -> tuple[bytes, list[str]]:
     from scipy.io import savemat
 
     fields, notes = _fields(network)
-    if "bus_name" in fields:
-        fields["bus_name"] = np.array(fields["bus_name"], dtype=object).reshape(-1, 1)
+    for name in [name for name in fields if name.endswith("_name")]:
+        fields[name] = np.array(fields[name], dtype=object).reshape(-1, 1)
+    if "if.map" in fields:
+        fields["if"] = {part: fields.pop(f"if.{part}") for part in ("map", "lims")}
     file: Any = io.BytesIO()
     savemat(file, {"mpc": {"version": "2", "baseMVA": network.base_mva, **fields}})
     return file.getvalue(), notes
@@ -56,11 +66,17 @@ def spelt(value: float) -> str:
 
 def _fields(network: Network) -> tuple[dict[str, Any], list[str]]:
     features = ["tap and", "emergency", "contingency", "area", "switched", "line shunts"]
-    features += ["voltage-dependent", "converters", "loads and shunts", "remote", "droop"]
+    features += ["voltage-dependent", "loads and shunts", "remote", "droop"]
     features += ["the shares", "the targets", "the choice"]
-    notes = list(losses_of_detail(network, "MATPOWER's format", *features))
-    buses, units = bus_totals(network), network.generators
-    fields = {"bus": _buses(buses), "gen": _generators(units, buses), "branch": _branches(network)}
+    network = with_loads_as_generators(network)
+    network, notes = with_plain_elements(network, _NAME, **device_fields.what_fits(network))
+    notes += losses_of_detail(network, _NAME, *features)
+    buses, units = bus_totals(network), network.generators.drop(device_fields.own_rows(network))
+    if units["kind"].isin(["converter", "compensator"]).any():
+        notes.append(f"{_NAME} cannot hold converters and compensators (they become generators).")
+    units = _with_power_factors(units, notes)
+    gen = _generators(units, buses, device_fields.curve_columns(network, units), network.base_mva)
+    fields = {"bus": _buses(buses), "gen": gen, "branch": _branches(network)}
     if units["p_min_mw"].isna().any():
         notes.append(
             "A generator with no P range is given its present output as both limits, or no "
@@ -68,14 +84,49 @@ def _fields(network: Network) -> tuple[dict[str, Any], list[str]]:
         )
     if units["cost"].notna().any():
         curves = [*units["cost"], *(units["reactive_cost"] if units["reactive_cost"].any() else ())]
-        rows = [_cost_row(curve) for curve in curves]
-        width = max(map(len, rows))
-        fields["gencost"] = np.array([row + [0.0] * (width - len(row)) for row in rows])
+        fields["gencost"] = cost_matrix(curves)
         if units["cost"][units["kind"] == "unit"].isna().any():
             notes.append("A generator with no cost is given a cost of 0.")
-    if buses["name"].any():
-        fields["bus_name"] = buses["name"].tolist()
+    fields |= _devices(network, buses, notes)
+    for name, table in (("bus", buses), ("gen", units), ("branch", network.branches)):
+        if table["name"].any():
+            fields[f"{name}_name"] = table["name"].tolist()
     return fields, notes
+
+
+def _devices(network: Network, buses: pd.DataFrame, notes: list[str]) -> dict[str, Any]:
+    fields, units, senders = (
+        device_fields.interfaces(network),
+        network.generators,
+        network.dc_links["sender"],
+    )
+    if len(senders):
+        fields["dcline"] = device_fields.dc_lines(network, buses["vm_set_pu"])
+        if (costs := units["cost"][senders]).any():
+            fields["dclinecost"] = cost_matrix(curve and curve.mirrored() for curve in costs)
+    if len(network.storage):
+        fields["time_elapsed"] = float(network.storage["hours"].max())
+        fields["storage"] = device_fields.storage(network)
+    own = units.loc[device_fields.own_rows(network)]
+    lost = [*own["reactive_cost"], *own["cost"].drop(senders)]
+    if any(isinstance(curve, Piecewise) or (curve and any(curve.coefficients)) for curve in lost):
+        notes.append(f"{_NAME} holds no cost of storage, and of a DC line only that of its flow.")
+    return fields
+
+
+def _with_power_factors(units: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """The format ties Q to P by the shape of the limits: PMIN < 0 = PMAX, and one Q limit of 0."""
+    ratio, low, high = units["mvar_per_mw"], units["q_min_mvar"], units["q_max_mvar"]
+    is_load = (units["p_min_mw"] < 0) & (units["p_max_mw"] == 0)
+    is_tied, most = is_load & ratio.notna(), ratio * units["p_min_mw"]
+    if (ratio.notna() & ~is_load).any():
+        notes.append(f"{_NAME} holds a constant power factor only where PMIN < 0 = PMAX.")
+    if (is_load & ratio.isna() & ((low == 0) != (high == 0))).any():
+        notes.append("A load with one Q limit of 0 will be read as having a constant power factor.")
+    return units.assign(
+        q_min_mvar=low.mask(is_tied, most.clip(upper=0)),
+        q_max_mvar=high.mask(is_tied, most.clip(lower=0)),
+    )
 
 
 def _matrix(*columns: Any) -> Any:
@@ -89,7 +140,7 @@ def _buses(buses: pd.DataFrame) -> Any:
     return _matrix(buses.index, kind, *leading, *trailing)
 
 
-def _generators(units: pd.DataFrame, buses: pd.DataFrame) -> Any:
+def _generators(units: pd.DataFrame, buses: pd.DataFrame, curves: Any, base_mva: float) -> Any:
     at = buses.loc[units["bus"]]
     freedom = np.where(
         (at["type"] == "reference").to_numpy() & (units["kind"] == "unit"), np.inf, 0
@@ -97,11 +148,12 @@ def _generators(units: pd.DataFrame, buses: pd.DataFrame) -> Any:
     return _matrix(
         *(units[c] for c in ("bus", "p_mw", "q_mvar", "q_max_mvar", "q_min_mvar")),
         at["vm_set_pu"],
-        100.0,
+        base_mva,
         units["in_service"],
         units["p_max_mw"].fillna(units["p_mw"] + freedom),
         units["p_min_mw"].fillna(units["p_mw"] - freedom),
-        *[0.0] * 10,  # capability curve and ramp rates: MATPOWER expects them
+        *curves,
+        *[0.0] * 4,  # ramp rates: MATPOWER expects them
         units["participation"].fillna(0),
     )
 
@@ -110,8 +162,11 @@ def _branches(network: Network) -> Any:
     branches = network.branches
     rating = branches["rating_mva"].replace(np.inf, 0)
     emergency = branches["emergency_rating_mva"].replace(np.inf, 0).fillna(rating)
+    # MATPOWER divides by the impedance. This much is still a closed switch to us.
+    least = NEGLIGIBLE_IMPEDANCE / 2 / Scale.of(network).admittance
+    reactance = branches["x_pu"].mask((branches["r_pu"] == 0) & (branches["x_pu"] == 0), least)
     return _matrix(
-        *(branches[c] for c in ("from_bus", "to_bus", "r_pu", "x_pu", "b_pu")),
+        *(branches["from_bus"], branches["to_bus"], branches["r_pu"], reactance, branches["b_pu"]),
         *(rating, emergency, emergency),
         branches["tap"] * branches["transformer"],
         branches["shift_deg"],
@@ -119,10 +174,3 @@ def _branches(network: Network) -> Any:
         branches["angle_min_deg"].clip(lower=-360),
         branches["angle_max_deg"].clip(upper=360),
     )
-
-
-def _cost_row(curve: Cost | None) -> list[float]:
-    if isinstance(curve, Piecewise):
-        return [layout.PIECEWISE, 0, 0, len(curve.points), *np.ravel(curve.points)]
-    coefficients = (curve and curve.coefficients) or (0.0,)
-    return [layout.POLYNOMIAL, 0, 0, len(coefficients), *reversed(coefficients)]

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from parsers.energising import energise
+from parsers.energising import block_broken_links, energise
 from parsers.errors import InputError, listing
 from parsers.flattening import load_factors
 from parsers.naming import labels
@@ -48,6 +48,8 @@ class Changes:
         self.motors: set[int] = set()  # the lines of loads that are worked out from the voltage
         self._require_same_elements()
         self._keep_followers_on()
+        if len(self.wanted.dc_links):  # it has one status
+            block_broken_links(self.wanted)
         self._undo_energising()
         self._keep_load_models()
 
@@ -125,6 +127,10 @@ class Changes:
         for table in ("loads", "generators", "shunts"):
             old, new = self._common(table)
             following = new["bus"].isin(dead) | (table == "shunts" and new["branch"].isin(opened))
+            if table == "generators" and len(links := self.wanted.dc_links):
+                ends = links[["sender", "receiver"]]
+                cut_off = ends[ends.isin(new.index[following].tolist()).any(axis=1)]
+                following |= new.index.isin(cut_off.to_numpy().ravel())
             rows = new.index[following & old["in_service"]]
             getattr(self.wanted, table).loc[rows, "in_service"] = True
 

@@ -8,6 +8,7 @@ import pandas as pd
 from parsers.errors import listing
 from parsers.naming import labels
 from parsers.network import Network
+from parsers.schema import DEVICES
 from parsers.writeback.changes import AMOUNTS, Changes, amounts, differing
 
 Rounding = Mapping[str, tuple[float, float]]
@@ -15,10 +16,10 @@ Rounding = Mapping[str, tuple[float, float]]
 # Without these a file would describe another network.
 _ELECTRICAL = {
     *("bus", "from_bus", "to_bus", "branch", "type", "kind", "in_service", "vm_set_pu"),
-    *("p_mw", "g_mw", "b_mvar", "r_pu", "x_pu", "b_pu", "tap", "shift_deg"),
+    *("p_mw", "g_mw", "b_mvar", "r_pu", "x_pu", "b_pu", "g_pu", "tap", "shift_deg"),
 }
 _DERIVED = ["transformer", "jumper", "p_tolerance_mw"]  # a reader may work these out
-_OF_THE_STUDY = ["default_limits", "tied"]  # no format has them
+_OF_THE_STUDY = ["default_limits", "tied", "regulates", "balances"]  # no format has them
 _DIGITS = 1e-9, 1e-9  # the rounding of a field that has no fixed width
 
 
@@ -72,8 +73,15 @@ def discrepancies(changes: Changes, written: Network, rounding: Rounding) -> Ite
     for table in ("areas", "contingencies"):
         if not getattr(wanted, table).equals(getattr(written, table)):
             yield Discrepancy(table, "")
-    if wanted.controls != written.controls:
-        yield Discrepancy("controls", "")
+    for table in DEVICES:
+        before, after = (
+            getattr(n, table).drop(columns="feeder", errors="ignore") for n in (stored, wanted)
+        )
+        if not before.equals(after):  # no patch writes them
+            yield Discrepancy(table, "")
+    for fact in ("controls", "flow_limit"):
+        if getattr(wanted, fact) != getattr(written, fact):
+            yield Discrepancy(fact, "")
 
 
 def _effective(network: Network, table: str) -> pd.DataFrame:
