@@ -18,7 +18,7 @@ test: $(VENV)/.test
 test-pandapower:
 	$(PYTHON) -m venv $(VENV)-pandapower
 	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e . pandapower==3.5.6 pytest hypothesis
-	$(VENV)-pandapower/bin/python -m pytest tests/files/test_pandapower.py tests/files/test_network.py tests/models/test_results.py
+	$(VENV)-pandapower/bin/python -m pytest tests/pandapower_nets tests/files/test_network.py tests/models/test_results.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

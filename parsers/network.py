@@ -47,6 +47,9 @@ class Remainder:
     described: tuple[str, ...] = ()  # for the notes on a new file
     net: Mapping[str, Any] | None = field(default=None, repr=False)  # pandapower's own tables
 
+    def __deepcopy__(self, memo: dict[int, Any]) -> Remainder:
+        return self
+
 
 class Network:
     """Tables in engineering units, under the file's own bus numbers.

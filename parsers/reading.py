@@ -50,11 +50,14 @@ def read(case: Source) -> Network:
     """Read a file, a case by name such as "example", a PYPOWER dictionary or a pandapower net."""
     if isinstance(case, Network):
         return case
+    if isinstance(case, Mapping) and "ext_grid" in case:
+        from parsers.pandapower.reader import read_pandapower
+
+        return read_pandapower(case)
     if isinstance(case, Mapping):
         from parsers.matpower.arrays import read_dictionary
-        from parsers.pandapower_net import read_pandapower
 
-        return read_pandapower(case) if "ext_grid" in case else read_dictionary(case)
+        return read_dictionary(case)
     if not isinstance(case, str | os.PathLike):
         raise InputError(f"A network cannot be read from a {type(case).__name__}. Give a path.")
     path = locate(os.fspath(case))
@@ -76,8 +79,12 @@ def _read_file(path: Path) -> Network:
     text = decode(data)
     if not text.strip():
         raise InputError("The file is empty.")
+    if text.lstrip().startswith("{"):
+        from parsers.pandapower.json_file import read_json
+
+        return read_json(text)
     if not (found := _SIGNATURE.search(text)):
-        raise InputError("This is not a MATPOWER, IEEE CDF, ANAREDE PWF or PSS/E RAW file.")
+        raise InputError("This is not a MATPOWER, pandapower, IEEE CDF, ANAREDE PWF or PSS/E file.")
     network = reader_of(ending := f".{found.lastgroup}")(text)
     network.original = Original(ending, network.name or path.stem, data)
     return network

@@ -14,7 +14,7 @@ import pandas as pd
 
 from opfmodels.powerflow.result import base_of
 from opfmodels.results import document
-from opfmodels.results.result import ResultData
+from opfmodels.results.result import ResultData, network_of
 
 
 class Result(ResultData):
@@ -58,6 +58,23 @@ class Result(ResultData):
         from opfmodels.reports.writing import write_result
 
         return write_result(self, path, sections)
+
+    def to_pandapower(self) -> Any:
+        """A copy of the case's pandapower net, with these set-points and `res_` tables."""
+        from parsers.pandapower.export import with_set_points
+        from parsers.pandapower.results import fill_results
+
+        point, is_flow = self.to_network(), self.problem == "flow"
+        net = with_set_points(network_of(self) if is_flow else point)
+        fill_results(net, point, self)
+        net["converged"], net["OPF_converged"] = (
+            self.solved and is_flow,
+            self.solved and not is_flow,
+        )
+        net.pop("res_cost", None)
+        if self.problem == "cost":
+            net["res_cost"] = self.objective
+        return net
 
     @classmethod
     def from_json(cls, source: str | os.PathLike[str]) -> Result:

@@ -48,7 +48,10 @@ def _uploading(navigation: Navigation) -> None:
         await navigation.load(lambda: navigation.session.upload(event.file.name, content))
 
     limit = f"{UPLOAD_LIMIT >> 20} MiB"
-    hint = f"MATPOWER, ANAREDE PWF, IEEE CDF or PSS/E, or a study file (.toml). Up to {limit}."
+    hint = (
+        "MATPOWER, pandapower JSON, ANAREDE PWF, IEEE CDF or PSS/E, or a study file (.toml). "
+        f"Up to {limit}."
+    )
     with widgets.card("Upload", hint):
         upload = ui.upload(
             label="Choose a file, or drop it here",

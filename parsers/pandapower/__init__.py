@@ -1,0 +1,1 @@
+"""pandapower nets ⇄ `Network`. Only `export` needs pandapower itself."""
