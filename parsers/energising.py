@@ -14,7 +14,8 @@ from parsers.topology import components, islands
 
 def supplying_units(network: Network) -> pd.DataFrame:
     """Those in service that could balance an island, with their `size` in MW."""
-    units = network.generators[_can_balance(network.generators)]
+    units = network.generators
+    units = units[_can_balance(units) & units["regulates"].to_numpy()]
     return units.assign(size=units["p_max_mw"].fillna(units["p_mw"].abs()))
 
 
@@ -109,7 +110,7 @@ class _Links:
         self._count, self._size = len(links), int(island.max()) + 1
         self._rows = np.empty(0, dtype=int)
         self._converters = self._buses = self.islands = np.empty((0, 2), dtype=int)
-        self._can_feed = np.empty(0, dtype=bool)
+        self._can_feed = np.empty((0, 2), dtype=bool)  # by each end
         if not len(links):
             return
         converters = links[["sender", "receiver"]].to_numpy()
@@ -118,18 +119,19 @@ class _Links:
         on = (ends["in_service"].to_numpy().reshape(-1, 2) & (island[buses] >= 0)).all(axis=1)
         self._rows, self._converters, self._buses = np.flatnonzero(on), converters[on], buses[on]
         self.islands = island[self._buses]
-        self._can_feed = (links["self_commutated"] & links["loss_mw"].notna()).to_numpy()[on]
+        is_able = (links["self_commutated"] & links["loss_mw"].notna()).to_numpy()[:, None]
+        self._can_feed = (is_able & ends["regulates"].to_numpy().reshape(-1, 2))[on]
 
     def systems(self, with_units: np.ndarray) -> np.ndarray:
         """For each island, the first that it can exchange power with. The last entry is for -1."""
-        works = self._can_feed | np.isin(self.islands, with_units).all(axis=1)
+        works = (self._can_feed | np.isin(self.islands, with_units)).all(axis=1)
         start, end = self.islands[works].T
         return np.append(components(start, end, self._size), -1)
 
     def feed(self, supplied: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The position of a reference for each further island, and each link's feeder."""
         live, references, feeders = set(supplied.tolist()), [], np.full(self._count, -1)
-        candidates = [(k, end) for k in np.flatnonzero(self._can_feed) for end in (1, 0)]
+        candidates = np.argwhere(self._can_feed).tolist()
         while reached := [
             (k, end)
             for k, end in candidates

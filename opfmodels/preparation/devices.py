@@ -6,6 +6,7 @@ import pandas as pd
 from parsers import Network
 from parsers.capability import curves
 from parsers.dispatchable_loads import with_loads_as_generators
+from parsers.energising import balancing
 from parsers.errors import listing
 from parsers.naming import labels, metered_ends
 
@@ -17,7 +18,9 @@ def with_devices_ready(network: Network, *, redispatch: bool) -> Network:
     if not np.isnan(ratios := units["mvar_per_mw"].to_numpy()).all():
         # Its Mvar follow its MW, so they cannot follow a voltage too.
         network = network.replace(
-            generators=units.assign(regulates=units["regulates"] & np.isnan(ratios))
+            generators=units.assign(
+                regulates=units["regulates"] & (np.isnan(ratios) | balancing(network))
+            )
         )
     if len(network.capability):
         network = _with_convex_curves(network)

@@ -64,15 +64,15 @@ def _table(name: str, stored: dict[str, Any]) -> pd.DataFrame:
         rows = [[_plain(cell) for cell in row] for row in body["data"]]
         if any(len(row) != len(body["columns"]) for row in rows):
             raise ValueError
-        table = pd.DataFrame(rows, body["index"], body["columns"], dtype=object)
+        table = pd.DataFrame(rows, body["index"] or pd.RangeIndex(0), body["columns"], dtype=object)
         types = dict(stored.get("dtype") or {})
     except (KeyError, TypeError, ValueError):
         reason = "It is not a table of columns, index and data. Save the net again."
         raise InputError(reason, field=f"net.{name}") from None
     for column in table.columns.intersection([c for c, t in types.items() if str(t) in _TYPES]):
         with suppress(TypeError, ValueError, OverflowError):  # the reader then names the bad cell
-            typed = table[column].astype(types[column])
-            if ((typed == table[column].fillna(float("nan"))) | typed.isna()).all():
+            cells, typed = table[column], table[column].astype(types[column])
+            if (typed[cells.notna()] == cells.dropna()).all() and typed[cells.isna()].isna().all():
                 table[column] = typed
     return table
 

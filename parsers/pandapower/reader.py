@@ -103,6 +103,10 @@ def _notes(conversion: Conversion) -> list[str]:
         for unit in units
     ):
         notes.append("A unit that shares the slack stops at its P limit. In runpp it does not.")
+    if net.options.get("enforce_q_lims"):
+        notes.append(
+            "A unit leaves its reactive limit once it can hold its voltage. In runpp it stays."
+        )
     if not (len(net.frame("poly_cost")) or len(net.frame("pwl_cost"))):
         notes.append("The net has no costs. As in runopp, each MW that can be dispatched costs 1.")
         fixed = {unit.name for unit in net("sgen") if not is_controllable(unit)}

@@ -192,6 +192,8 @@ class Sources:
         self._conversion.add("dc_links", name=line.name, sender=sender, receiver=receiver, **losses)
         if share:
             self._conversion.remark(_LOSSES, line)
+        if loss and self._net.base_mva != 1:
+            self._conversion.remark("loss_mw of {} is in MW. runopp multiplies it by sn_mva.", line)
         if order < 0:
             self._conversion.remark(
                 _REVERSED + " runopp gains its losses that way." * bool(share), line
