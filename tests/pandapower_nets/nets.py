@@ -40,10 +40,9 @@ def runpp(net, **options):
 
 def runopp(net):
     """None if it does not converge."""
-    for start in ("pf", "flat"):
-        with contextlib.suppress(pp.OPFNotConverged):
-            pp.runopp(solved := copy.deepcopy(net), numba=False, init=start)
-            return solved
+    with contextlib.suppress(pp.OPFNotConverged), np.errstate(all="ignore"):
+        pp.runopp(solved := copy.deepcopy(net), numba=False, init="pf", PDIPM_MAX_IT=60)
+        return solved
     return None
 
 
@@ -229,7 +228,7 @@ def _add_injections(net, random, pick, hv, mv, lv, for_opf):
     reactive = {
         f"{side}_q_{end}_mvar": q for side, q in (("min", -3), ("max", 3)) for end in ("from", "to")
     }
-    flow = (2, 0, 0.02) if for_opf else (pick(2, -1.5), 3, 0.02)
+    flow = (2, 0, 0.02 * (net.sn_mva == 1)) if for_opf else (pick(2, -1.5), 3, 0.02)
     priced(
         "dcline",
         pp.create_dcline(net, mv[0], mv[6], *flow, 1.0, 1.01, max_p_mw=5, **reactive),
@@ -241,3 +240,19 @@ def _add_injections(net, random, pick, hv, mv, lv, for_opf):
         pp.create_load(net, mv[1], 2, 1, **shares, const_i_q_percent=10)
         pp.create_asymmetric_load(net, mv[3], 0.1, 0.2, 0.3, 0.05, 0.02, 0.01, scaling=0.9)
         pp.create_asymmetric_sgen(net, mv[2], 0.1, 0.05, 0.1, 0.01)
+
+
+def phasors(net):
+    return net.res_bus["vm_pu"] * np.exp(1j * np.radians(net.res_bus["va_degree"]))
+
+
+def assert_within_limits(net):
+    """By pandapower's own results."""
+    for table in ("line", "trafo", "trafo3w"):
+        assert not (net[f"res_{table}"]["loading_percent"] > 100.001).any(), table
+    ranges = [(table, column) for table in ("gen", "ext_grid") for column in ("p_mw", "q_mvar")]
+    ranges += [(table, "p_mw") for table in ("sgen", "load", "storage")]
+    for table, column in (("bus", "vm_pu"), *ranges):
+        value, data = net[f"res_{table}"][column], net[table]
+        assert not (value < data.get(f"min_{column}", -np.inf) - 1e-4).any(), (table, column)
+        assert not (value > data.get(f"max_{column}", np.inf) + 1e-4).any(), (table, column)

@@ -1,11 +1,11 @@
-"""pandapower holds pandas back a major version, so `make test-pandapower` runs these apart."""
+"""The nets that pandapower ships."""
 
 import numpy as np
 import pytest
 
 import opfmodels as opf
+from tests.pandapower_nets.nets import pp, runopp
 
-pp = pytest.importorskip("pandapower", reason="needs pandapower: run `make test-pandapower`")
 networks = pytest.importorskip("pandapower.networks")
 
 
@@ -31,18 +31,18 @@ def test_power_flow_agrees(make):
     result = opf.flow(net)
     assert pp.toolbox.nets_equal(net, make())
     pp.runpp(net, calculate_voltage_angles=True, init="dc", numba=False)
-    shared = net.bus.index.intersection(result.buses.index)
     assert result.solved
-    ours, theirs = result.buses.loc[shared], net.res_bus.loc[shared]
+    ours, theirs = result.buses.loc[net.bus.index], net.res_bus
     np.testing.assert_allclose(
         ours["vm_pu"] * np.exp(1j * np.radians(ours["va_deg"])),
         theirs["vm_pu"] * np.exp(1j * np.radians(theirs["va_degree"])),
-        atol=1e-5,
+        atol=1e-6,
     )
 
 
-def test_costs_and_limits_are_read():
-    assert opf.solve(networks.case9(), "cost").objective == pytest.approx(5296.69, abs=0.05)
+@pytest.mark.parametrize("make", [networks.case9, networks.case14, networks.case30])
+def test_the_least_cost_is_runopps(make):
+    assert opf.solve(make(), "cost").objective == pytest.approx(runopp(make()).res_cost, rel=1e-5)
 
 
 def test_coordinates_are_kept():
