@@ -1,1 +1,1 @@
-"""PSS/E RAW files, revisions 32 to 35, through `powerio`."""
+"""PSS/E RAW files, revisions 29 to 35."""

@@ -1,5 +1,4 @@
 import re
-import sys
 
 import numpy as np
 import pytest
@@ -12,8 +11,6 @@ RAW = (ROOT / "tests/files/synthetic.raw").read_text()
 
 @pytest.fixture
 def read(tmp_path):
-    pytest.importorskip("powerio")
-
     def read(text):
         (tmp_path / "no_ending").write_text(text)
         return opf.read(tmp_path / "no_ending")
@@ -76,7 +73,7 @@ def test_raw_without_comments_is_read_whole(read):
     [
         (lambda text: text[:900], "cut short"),
         (lambda text: text.replace("30.0", "3o.0"), "line 10: .*3o.0"),
-        (lambda text: text.replace(", 33,", ", 30,"), "line 1, REV: Revisions 32 to 35"),
+        (lambda text: text.replace(", 33,", ", 28,"), "line 1, REV: Revisions 29 to 35"),
         (lambda text: text.replace("0, 100", "1, 100", 1), "changes to a case"),
     ],
 )
@@ -85,14 +82,7 @@ def test_raw_refusals(read, damage, cause):
         read(damage(RAW))
 
 
-def test_missing_powerio_gives_the_install_command(read, monkeypatch):
-    monkeypatch.setitem(sys.modules, "powerio", None)
-    with pytest.raises(opf.InputError, match="pip install powerio"):
-        read(RAW)
-
-
 def test_pwf_and_raw_twins_agree():
-    pytest.importorskip("powerio")
     pwf, raw = (
         opf.flow(network(f"pwf/pwfjl/{name}")) for name in ("500bus.pwf", "raw_twins/500bus.raw")
     )

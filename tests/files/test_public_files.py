@@ -12,7 +12,6 @@ REFUSED = {
     "pwf/pyxparser/107barras_se_s.pwf": "columns shifted",
     "pwf/pyxparser/sistema_reduzido_RJ.pwf": "'90 .'",
     "pwf/pwfjl/test_defaults.pwf": "reactance",
-    "raw/powermodels/parser_test_defaults.raw": "blank",
     "raw/powsybl/ExampleVersion32.raw": "joins bus 3 to itself",
 }
 NEEDS_Q_LIMITS = {
@@ -30,7 +29,7 @@ def test_read_and_reproduce_the_stored_state(entry):
             opf.read(public(name))
         return
     net = opf.read(public(name))
-    assert len(net.buses) >= int(entry["buses"])
+    assert len(net.buses) >= int(entry["buses"] or 1)
     if entry["solved_state"].startswith("yes"):
         if "DC links" in entry["evidence"]:  # the stored state was solved without them
             net = net.without(generator=net.generators["kind"] == "converter")
