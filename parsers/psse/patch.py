@@ -3,15 +3,19 @@
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from itertools import count
+from itertools import count, product
 from typing import Any
 
+from parsers.errors import listing
 from parsers.flattening import band_ends
+from parsers.naming import labels
 from parsers.psse.framing import frame
 from parsers.psse.layouts import sections
+from parsers.psse.reader import read_raw
 from parsers.psse.records import Record, spans
 from parsers.psse.writer import UNLIMITED, bus_type, load_record, spelt
-from parsers.writeback.changes import Change, Changes
+from parsers.text import decode
+from parsers.writeback.changes import Change, Changes, differing
 from parsers.writeback.editor import Editor
 from parsers.writeback.format import Format
 
@@ -43,6 +47,9 @@ class _Patcher:
         self.windings: dict[int, list[Any]] = defaultdict(list)  # the branches of each transformer
         for row, line in changes.lines("branches").items():
             self.windings[line].append(row)
+        # The cells that the reader works out from fields that have changed: (table, row, column).
+        self.derived: list[tuple[str, Any, str]] = []
+        self.corrected: list[Any] = []  # the branches that have moved along a correction table
 
     def patch(self) -> None:
         handlers = {
@@ -62,6 +69,21 @@ class _Patcher:
                 if handler := handlers.get((table, self.sections.get(change.line, ""))):
                     handler(change, self._record(change.line))
         self._add_loads()
+        self._accept_derived()
+        if self.corrected:
+            names = listing(labels(self.changes.stored, "branches", self.corrected))
+            self.changes.notes.append(
+                f"Branch {names} has an impedance correction table. The file takes its factor at "
+                "the new ratio or angle, so its impedance can differ from this network's."
+            )
+
+    def _accept_derived(self) -> None:
+        """They are no reason to give up the text."""
+        if self.derived:
+            written = read_raw(decode(self.editor.encoded()))
+            for table, row, column in self.derived:
+                value = getattr(written, table).loc[row, column]
+                getattr(self.changes.wanted, table).loc[row, column] = value
 
     def _record(self, line: int, kind: str = "") -> Record:
         return self.frame.record(kind or self.sections[line], line, self.editor[line])
@@ -141,6 +163,18 @@ class _Patcher:
         self._ratings(change, winding)
         self._band(change, winding, ("VMI", "VMA"))
         self._band(change, winding, ("VMI", "VMA"), "p", "mw")
+        if winding["TAB"] and change.touches("tap", "shift_deg"):
+            self._follow_correction(old.Index, rows)
+
+    def _follow_correction(self, moved: Any, legs: list[Any]) -> None:
+        """An impedance that was itself edited is still compared."""
+        columns = ["r_pu", "x_pu"]
+        old, new = (
+            n.branches.loc[legs, columns] for n in (self.changes.stored, self.changes.wanted)
+        )
+        if not differing(old, new).to_numpy().any():
+            self.derived += product(["branches"], legs, columns)
+            self.corrected.append(moved)
 
     def _ratings(self, change: Change, record: Record) -> None:
         for name, mva in change.values(_RATINGS):

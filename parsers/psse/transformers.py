@@ -6,10 +6,12 @@ the magnetising admittance is at the first winding's bus.
 
 import math
 from dataclasses import dataclass
+from operator import mul
 
 from parsers.draft import band
 from parsers.psse.branches import add_end_shunt, circuit, ratings
 from parsers.psse.case import Case, Row
+from parsers.psse.correction import Correction, corrections
 from parsers.psse.framing import Lines
 from parsers.psse.records import Record
 
@@ -25,6 +27,7 @@ class Winding:
     ratio: float  # per unit of its bus's base voltage
     per_unit: float  # the ratio for each unit of WINDV, RMA and RMI
     in_kv: bool
+    factor: complex  # on its impedance, from its correction table
 
 
 @dataclass(frozen=True)
@@ -39,7 +42,8 @@ class Transformer:
 
 
 def add_transformers(case: Case) -> None:
-    transformers = [_transformer(case, lines) for lines in case.frame.transformers()]
+    tables = corrections(case.frame)
+    transformers = [_transformer(case, lines, tables) for lines in case.frame.transformers()]
     stars = [each for each in transformers if len(each.windings) == 3]
     for transformer in transformers:
         if len(transformer.windings) == 2:
@@ -54,10 +58,10 @@ def add_transformers(case: Case) -> None:
         )
 
 
-def _transformer(case: Case, lines: Lines) -> Transformer:
+def _transformer(case: Case, lines: Lines, tables: dict[int, Correction]) -> Transformer:
     head = case.frame.record("TRANSFORMER", *lines[0])
     windings = [
-        _winding(case, head, end, case.frame.record("WINDING", *line, suffix))
+        _winding(case, head, end, case.frame.record("WINDING", *line, suffix), tables)
         for end, suffix, line in zip("IJK", "123", lines[2:], strict=False)
     ]
     transformer = Transformer(head, case.frame.record("IMPEDANCES", *lines[1]), windings)
@@ -68,7 +72,9 @@ def _transformer(case: Case, lines: Lines) -> Transformer:
     return transformer
 
 
-def _winding(case: Case, head: Record, end: str, record: Record) -> Winding:
+def _winding(
+    case: Case, head: Record, end: str, record: Record, tables: dict[int, Correction]
+) -> Winding:
     bus, code = head.bus(end, case.buses), head.code("CW", 0, 3)
     per_unit = blank = 1.0
     if code == _IN_KV:
@@ -78,7 +84,17 @@ def _winding(case: Case, head: Record, end: str, record: Record) -> Winding:
         per_unit = record.positive("NOMV") / _base_kv(case, bus, head, "CW")
     if not 1e-6 < (ratio := record.get("WINDV", blank) * per_unit) < 1e6:
         raise record.error("WINDV", f"It gives a ratio of {ratio:g}. Correct it, or CW.")
-    return Winding(record, bus, ratio, per_unit, code == _IN_KV)
+    return Winding(record, bus, ratio, per_unit, code == _IN_KV, _factor(record, ratio, tables))
+
+
+def _factor(winding: Record, ratio: float, tables: dict[int, Correction]) -> complex:
+    if not (number := winding.integer("TAB")):
+        return 1.0
+    if number not in tables:
+        reason = f"There is no impedance correction table {number}. Add it, or put 0 here."
+        raise winding.error("TAB", reason)
+    tables[number].check()
+    return tables[number].factor(ratio, winding["ANG"])
 
 
 def _base_kv(case: Case, bus: int, head: Record, code: str) -> float:
@@ -90,7 +106,7 @@ def _base_kv(case: Case, bus: int, head: Record, code: str) -> float:
 def _add_two_windings(case: Case, transformer: Transformer) -> None:
     first, second = transformer.windings
     # A branch has one ratio. Moving the second one across the impedance scales that by its square.
-    impedance = _impedance(case, transformer, "1-2") * second.ratio**2
+    impedance = _impedance(case, transformer, "1-2") * first.factor * second.ratio**2
     if (status := transformer.head.code("STAT", 0, 4)) > 1:
         note = "Transformer {} has two windings and a STAT above 1, which is read as in service."
         case.remark(note, transformer.label)
@@ -114,10 +130,23 @@ def _add_three_windings(case: Case, transformer: Transformer, star: int) -> None
         vm_min_pu=0.5,  # it is no real bus, so these must never bind
         vm_max_pu=1.5,
     )
-    legs = _star([_impedance(case, transformer, pair) for pair in ("1-2", "2-3", "3-1")])
+    legs = _legs(case, transformer)
     for position, (winding, leg) in enumerate(zip(transformer.windings, legs, strict=True)):
         is_on = status > 0 and _OPEN_WINDING.get(status) != position
         _add_branch(case, transformer, winding, star, leg, is_on)
+
+
+def _legs(case: Case, transformer: Transformer) -> list[complex]:
+    pairs = [_impedance(case, transformer, pair) for pair in ("1-2", "2-3", "3-1")]
+    factors = [winding.factor for winding in transformer.windings]
+    if not transformer.head.flag("ZCOD") or factors == [1, 1, 1]:
+        return list(map(mul, _star(pairs), factors))
+    case.remark(
+        "Transformer {} has ZCOD=1: TAB1, TAB2 and TAB3 are taken to correct Z1-2, Z2-3 and Z3-1 "
+        "(unconfirmed).",
+        transformer.label,
+    )
+    return _star(list(map(mul, pairs, factors)))
 
 
 def _star(pairs: list[complex]) -> list[complex]:
@@ -134,7 +163,13 @@ def _add_branch(
     is_on: bool,
     far_ratio: float = 1.0,
 ) -> None:
-    line = transformer.head.line
+    line, control = transformer.head.line, _control(winding, far_ratio)
+    if is_on and control and winding.record["TAB"]:
+        case.remark(
+            "The impedance of transformer {} is corrected at its stored ratio or angle. The factor "
+            "does not follow a tap or a shift that moves.",
+            transformer.label,
+        )
     row = case.add(
         "branches",
         line,
@@ -148,7 +183,7 @@ def _add_branch(
         shift_deg=winding.record["ANG"],
         **circuit(transformer.head),
         **ratings(winding.record),
-        **_control(winding, far_ratio),
+        **control,
     )
     if winding is transformer.windings[0]:
         add_end_shunt(case, line, winding.bus, row, _magnetising(case, transformer))
