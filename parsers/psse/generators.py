@@ -6,6 +6,14 @@ from collections import defaultdict
 from parsers.psse.case import Case, Row
 from parsers.psse.records import Record
 
+_LIMITS_BY_FACTOR, _FIXED_FACTOR, _INFEED = 2, 3, 4  # WMOD
+_NO_REGULATION: Row = {
+    "regulates": False,
+    "vm_set_pu": math.nan,
+    "controlled_bus": -1,
+    "vm_target_pu": math.nan,
+}
+
 
 def add_generators(case: Case) -> None:
     for unit in case.frame.records("GENERATOR"):
@@ -19,6 +27,22 @@ def regulation(case: Case, bus: int, remote: int, vm_pu: float) -> Row:
         return {"vm_set_pu": vm_pu, "controlled_bus": -1, "vm_target_pu": math.nan}
     target = vm_pu if vm_pu > 0 else math.nan
     return {"vm_set_pu": math.nan, "controlled_bus": remote, "vm_target_pu": target}
+
+
+def mvar_per_mw(record: Record, name: str) -> float:
+    """Under a negative power factor, the Mvar have the opposite sign to the MW."""
+    if not 1e-6 < abs(factor := record[name]) <= 1:
+        raise record.error(
+            name, f"A power factor lies from -1 to 1 and is not 0. This is {factor:g}."
+        )
+    return math.sqrt(1 - factor * factor) / factor + 0.0
+
+
+def fixed_power_factor(ratio: float, p_mw: float, p_min_mw: float, p_max_mw: float) -> Row:
+    """Its reactive limits are what its range of MW gives, so they never bind by themselves."""
+    mvar = [ratio * mw if ratio else 0.0 for mw in (p_mw, p_min_mw, p_max_mw)]
+    limits = {"q_min_mvar": min(mvar), "q_max_mvar": max(mvar)}
+    return _NO_REGULATION | limits | {"q_mvar": mvar[0], "mvar_per_mw": ratio}
 
 
 def _add_generator(case: Case, unit: Record) -> None:
@@ -35,14 +59,34 @@ def _add_generator(case: Case, unit: Record) -> None:
         "q_share": max(unit["RMPCT"], 0.0),
         **regulation(case, bus, unit.integer("IREG"), unit["VS"]),
     }
-    case.add("generators", unit.line, **row)
+    case.add("generators", unit.line, **row | _wind_control(case, unit, bus))
+
+
+def _wind_control(case: Case, unit: Record, bus: int) -> Row:
+    mode, p_mw = unit.code("WMOD", 0, 4), unit["PG"]
+    if mode == _LIMITS_BY_FACTOR:
+        if unit["STAT"]:
+            case.remark(
+                "The reactive limits of the machine at bus {} come from WPF at its stored MW "
+                "(WMOD=2), and do not follow a redispatch.",
+                bus,
+            )
+        limit = abs(p_mw * mvar_per_mw(unit, "WPF"))
+        return {"q_min_mvar": 0.0 - limit, "q_max_mvar": limit}
+    if mode == _FIXED_FACTOR:
+        return fixed_power_factor(mvar_per_mw(unit, "WPF"), p_mw, unit["PB"], unit["PT"])
+    if mode == _INFEED:
+        case.remark("The infeed machine of bus {} (WMOD=4) holds its QG (unconfirmed).", bus)
+        return _NO_REGULATION | dict.fromkeys(["q_min_mvar", "q_max_mvar"], unit["QG"])
+    return {}
 
 
 def _keep_stored_voltages(case: Case) -> None:
     """A plant that was saved at its reactive limit was not holding its scheduled voltage."""
     plants = defaultdict(list)  # by the bus that they regulate
     for unit in case.tables["generators"]:
-        if unit["in_service"] and case.buses[unit["bus"]]["type"] == "pv":
+        is_on = unit["in_service"] and unit.get("regulates", True)
+        if is_on and case.buses[unit["bus"]]["type"] == "pv":
             remote = unit["controlled_bus"] in case.buses
             plants[unit["controlled_bus" if remote else "bus"]].append(unit)
     for bus, units in plants.items():

@@ -28,6 +28,7 @@ _GENERATOR = {
     **{"p_mw": "PG", "q_mvar": "QG", "q_max_mvar": "QT", "q_min_mvar": "QB"},
     **{"in_service": "STAT", "q_share": "RMPCT", "p_max_mw": "PT", "p_min_mw": "PB"},
 }
+_Q_LIMITS = "q_min_mvar", "q_max_mvar"
 _RATINGS = {"rating_mva": "RATE1", "emergency_rating_mva": "RATE2"}
 # STAT of a three-winding transformer, by which of its windings are in service.
 _STATUS = {(1, 1, 1): 1, (1, 0, 1): 2, (1, 1, 0): 3, (0, 1, 1): 4}
@@ -122,10 +123,12 @@ class _Patcher:
 
     def _generator(self, change: Change, unit: Record) -> None:
         self._copy(change, unit, _GENERATOR)
+        if unit["WMOD"] in (2, 3) and not change.touches(*_Q_LIMITS):
+            self.derived += product(["generators"], [change.old.Index], _Q_LIMITS)
         # A plant saved at a reactive limit was read with its stored voltage as its set-point.
         # That must be written when it leaves the limit, though it has not changed.
         column = "vm_target_pu" if change.old.controlled_bus >= 0 else "vm_set_pu"
-        if change.touches(column, "q_mvar", "q_min_mvar", "q_max_mvar"):
+        if change.old.regulates and change.touches(column, "q_mvar", *_Q_LIMITS):
             self._put(unit, "VS", getattr(change.new, column))
 
     def _fixed_shunt(self, change: Change, shunt: Record) -> None:
