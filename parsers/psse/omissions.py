@@ -3,7 +3,6 @@
 from parsers.psse.case import Case
 
 _LEFT_OUT = {
-    "VOLTAGE SOURCE CONVERTER": "VSC DC lines are left out",
     "MULTI-TERMINAL DC": "Multi-terminal DC lines are left out, with the power that they carry",
     "GNE DEVICE": "GNE devices are left out",
     "INDUCTION MACHINE": "Induction machines are left out, with the power that they draw",

@@ -13,6 +13,7 @@ from parsers.psse.framing import frame
 from parsers.psse.layouts import sections
 from parsers.psse.reader import read_raw
 from parsers.psse.records import Record, spans
+from parsers.psse.vsc_lines import HOLDS_AC_VOLTAGE, HOLDS_MW
 from parsers.psse.writer import UNLIMITED, bus_type, load_record, spelt
 from parsers.text import decode
 from parsers.writeback.changes import Change, Changes, differing
@@ -28,6 +29,7 @@ _GENERATOR = {
     **{"p_mw": "PG", "q_mvar": "QG", "q_max_mvar": "QT", "q_min_mvar": "QB"},
     **{"in_service": "STAT", "q_share": "RMPCT", "p_max_mw": "PT", "p_min_mw": "PB"},
 }
+_VSC = "VOLTAGE SOURCE CONVERTER"
 _Q_LIMITS = "q_min_mvar", "q_max_mvar"
 _RATINGS = {"rating_mva": "RATE1", "emergency_rating_mva": "RATE2"}
 # STAT of a three-winding transformer, by which of its windings are in service.
@@ -58,6 +60,7 @@ class _Patcher:
             ("buses", "TRANSFORMER"): self._star_bus,
             ("loads", "LOAD"): self._load,
             ("generators", "GENERATOR"): self._generator,
+            ("generators", _VSC): self._converter,
             ("shunts", "BUS"): self._fixed_shunt,
             ("shunts", "FIXED SHUNT"): self._fixed_shunt,
             ("shunts", "SWITCHED SHUNT"): self._switched_shunt,
@@ -87,7 +90,8 @@ class _Patcher:
                 getattr(self.changes.wanted, table).loc[row, column] = value
 
     def _record(self, line: int, kind: str = "") -> Record:
-        return self.frame.record(kind or self.sections[line], line, self.editor[line])
+        kind = kind or ("CONVERTER" if self.sections[line] == _VSC else self.sections[line])
+        return self.frame.record(kind, line, self.editor[line])
 
     def _bus(self, change: Change, bus: Record) -> None:
         self._copy(change, bus, _BUS)
@@ -130,6 +134,28 @@ class _Patcher:
         column = "vm_target_pu" if change.old.controlled_bus >= 0 else "vm_set_pu"
         if change.old.regulates and change.touches(column, "q_mvar", *_Q_LIMITS):
             self._put(unit, "VS", getattr(change.new, column))
+
+    def _converter(self, change: Change, end: Record) -> None:
+        lines = next(link for link in self.frame.dc_lines(_VSC) if end.line in dict(link))
+        row, source = change.old.Index, self.changes.lines("generators")
+        both = source.index[source.isin(list(dict(lines)))]
+        if change.touches("in_service"):
+            self._put(self._record(lines[0][0], _VSC), "MDC", change.new.in_service)
+            self.derived.append(("buses", change.old.bus, "type"))
+        if end["TYPE"] == HOLDS_MW and change.touches("p_mw"):
+            self._put(end, "DCSET", change.new.p_mw)
+            self.derived += product(["generators"], both, ["p_mw", "p_min_mw", "p_max_mw"])
+            self.changes.notes.append(
+                f"The file gives {change.old.name} its new MW at bus {change.old.bus}. Those at its "
+                "other end follow from the file's own losses."
+            )
+        if end["MODE"] == HOLDS_AC_VOLTAGE:
+            set_point = "vm_target_pu" if change.old.controlled_bus >= 0 else "vm_set_pu"
+            limits = {"q_min_mvar": "MINQ", "q_max_mvar": "MAXQ", "q_share": "RMPCT"}
+            self._copy(change, end, {set_point: "ACSET", **limits})
+            self.derived.append(("generators", row, "q_mvar"))  # no field stores them
+        elif not change.touches(*_Q_LIMITS):
+            self.derived += product(["generators"], [row], _Q_LIMITS)
 
     def _fixed_shunt(self, change: Change, shunt: Record) -> None:
         self._copy(change, shunt, {"in_service": "STATUS", "g_mw": "GL", "b_mvar": "BL"})

@@ -12,6 +12,7 @@ from parsers.psse.omissions import note_omissions
 from parsers.psse.records import Record
 from parsers.psse.shunts import add_shunts
 from parsers.psse.transformers import add_transformers
+from parsers.psse.vsc_lines import add_vsc_lines
 from parsers.schema import DEFAULT_VOLTAGE_LIMITS
 
 _TYPES = {2: "pv", 3: "reference"}
@@ -31,6 +32,7 @@ def read_raw(text: str) -> Network:
     add_transformers(case)
     add_switches(case)
     add_dc_lines(case)
+    add_vsc_lines(case)
     for number, area in {area.integer("I"): area for area in case.frame.records("AREA")}.items():
         case.add("areas", area.line, area=number, name=area.text("ARNAME"), export_mw=area["PDES"])
     _add_controls(case)
