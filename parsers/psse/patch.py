@@ -11,7 +11,7 @@ from parsers.flattening import band_ends
 from parsers.naming import labels
 from parsers.psse.framing import frame
 from parsers.psse.layouts import sections
-from parsers.psse.reader import read_raw
+from parsers.psse.reader import DISTRIBUTED, read_raw
 from parsers.psse.records import Record, spans
 from parsers.psse.vsc_lines import HOLDS_AC_VOLTAGE, HOLDS_MW
 from parsers.psse.writer import UNLIMITED, bus_type, load_record, spelt
@@ -104,12 +104,14 @@ class _Patcher:
 
     def _load(self, change: Change, load: Record) -> None:
         """A record has a row for each of its parts."""
-        old = change.old
-        status = "STATUS"
+        old, status = change.old, "STATUS"
         p, q = ("YP", "YQ") if old.p_z else ("IP", "IQ") if old.p_i else ("PL", "QL")
+        if old.name == DISTRIBUTED:
+            p, q = "DGENP", "DGENQ"
+            status = "DGENM" if old.in_service else status
         self._copy(change, load, {"in_service": status})
         for name, value in change.values({"p_mw": p, "q_mvar": q}):
-            self._put(load, name, -value if name == "YQ" else value)
+            self._put(load, name, -value if name in ("YQ", "DGENP", "DGENQ") else value)
 
     def _add_loads(self) -> None:
         wanted, end = self.changes.wanted, self.frame.ends.get("LOAD")

@@ -15,6 +15,7 @@ from parsers.psse.transformers import add_transformers
 from parsers.psse.vsc_lines import add_vsc_lines
 from parsers.schema import DEFAULT_VOLTAGE_LIMITS
 
+DISTRIBUTED = "distributed generation"  # the name of that part of a load
 _TYPES = {2: "pv", 3: "reference"}
 _ISOLATED = 4
 _ADJUSTMENTS = {"ACTAPS": "taps", "PHSHFT": "shifts", "SWSHNT": "shunts"}
@@ -75,12 +76,21 @@ def _add_load(case: Case, load: Record) -> None:
     name = load.text("ID", "1")
     common: Row = {"bus": load.bus("I", case.buses), "in_service": load.flag("STATUS")}
     common |= {"name": "" if name == "1" else name}
-    parts = [
+    parts: list[tuple[float, float, Row]] = [
         (load["PL"], load["QL"], {}),
         (load["IP"], load["IQ"], {"p_i": 1.0, "q_i": 1.0}),
         (load["YP"], 0.0 - load["YQ"], {"p_z": 1.0, "q_z": 1.0}),  # an inductive YQ is negative
     ]
-    for p, q, columns in [part for part in parts if part[0] or part[1]] or parts[:1]:
+    parts = [part for part in parts if part[0] or part[1]] or parts[:1]
+    if load.flag("DGENM") and (load["DGENP"] or load["DGENQ"]):
+        parts.append((0.0 - load["DGENP"], 0.0 - load["DGENQ"], {"name": DISTRIBUTED}))
+        note = "The distributed generation at bus {} is a negative load, and is scaled as one."
+        case.remark(note, common["bus"])
+    if common["in_service"] and not load["SCALE"]:
+        case.remark(
+            "The load of bus {} is fixed (SCALE=0), but is scaled with the rest.", common["bus"]
+        )
+    for p, q, columns in parts:
         case.add("loads", load.line, **common | columns, p_mw=p, q_mvar=q)
 
 
