@@ -23,7 +23,13 @@ def add_generators(case: Case) -> None:
 
 def regulation(case: Case, bus: int, remote: int, vm_pu: float) -> Row:
     """The columns of a plant or a converter that holds its own bus, or a remote one."""
-    if remote in (0, bus):
+    if remote not in (0, bus) and remote not in case.buses:
+        case.remark("Bus {} regulates itself, since the remote bus that it names is missing.", bus)
+    target_bus = case.buses.get(remote)
+    # PSS/E regulates only a remote bus of type 1 or 2.
+    if remote == bus or not (
+        target_bus and target_bus["in_service"] and target_bus["type"] != "reference"
+    ):
         return {"vm_set_pu": vm_pu, "controlled_bus": -1, "vm_target_pu": math.nan}
     target = vm_pu if vm_pu > 0 else math.nan
     return {"vm_set_pu": math.nan, "controlled_bus": remote, "vm_target_pu": target}
@@ -59,6 +65,14 @@ def _add_generator(case: Case, unit: Record) -> None:
         "q_share": max(unit["RMPCT"], 0.0),
         **regulation(case, bus, unit.integer("IREG"), unit["VS"]),
     }
+    if row["in_service"] and case.buses[bus]["in_service"] and case.buses[bus]["type"] == "pq":
+        case.remark(
+            "The machine at bus {} is on a load bus (IDE=1), and injects its PG and QG. PSS/E may "
+            "leave it out.",
+            bus,
+        )
+    if row["in_service"] and unit["BASLOD"]:
+        case.remark("The machine at bus {} has a BASLOD, which does not limit a redispatch.", bus)
     case.add("generators", unit.line, **row | _wind_control(case, unit, bus))
 
 
