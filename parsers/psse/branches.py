@@ -11,6 +11,7 @@ def add_lines(case: Case) -> None:
     threshold = case.option("THRSHZ", LARGEST_JUMPER)  # of PSS/E's zero-impedance lines
     for line in case.frame.records("BRANCH"):
         ends = line.bus("I", case.buses), line.bus("J", case.buses)
+        case.identify("line", *sorted(ends), line.text("CKT", "1"))
         row = case.add(
             "branches",
             line.line,

@@ -19,10 +19,18 @@ class Case(Draft):
         self.frame = framed
         self.buses: dict[int, Row] = {}  # the rows of the file's own buses, by number
         self._remarks: dict[str, list[object]] = defaultdict(list)
+        self._identities: set[tuple[str, tuple[object, ...]]] = set()
 
     def remark(self, note: str, element: object) -> None:
         """One note serves all the elements that it is made on, and lists them in place of {}."""
         self._remarks[note].append(element)
+
+    def identify(self, kind: str, *identity: object) -> None:
+        """Note a record that repeats another's buses and identifier."""
+        if (kind, identity) in self._identities:
+            note = f"The {kind} {{}} is given twice. Both count, where PSS/E keeps only one."
+            self.remark(note, "-".join(map(str, identity)))
+        self._identities.add((kind, identity))
 
     def option(self, name: str, default: float = 0.0) -> float:
         """From revision 34, the system-wide data hold the settings of the case's power flow."""

@@ -53,6 +53,7 @@ def fixed_power_factor(ratio: float, p_mw: float, p_min_mw: float, p_max_mw: flo
 
 def _add_generator(case: Case, unit: Record) -> None:
     bus = unit.bus("I", case.buses)
+    case.identify("machine", bus, unit.text("ID", "1"))
     row = {
         "bus": bus,
         "in_service": unit.flag("STAT"),

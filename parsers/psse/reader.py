@@ -76,6 +76,7 @@ def _add_load(case: Case, load: Record) -> None:
     name = load.text("ID", "1")
     common: Row = {"bus": load.bus("I", case.buses), "in_service": load.flag("STATUS")}
     common |= {"name": "" if name == "1" else name}
+    case.identify("load", common["bus"], name)
     parts: list[tuple[float, float, Row]] = [
         (load["PL"], load["QL"], {}),
         (load["IP"], load["IQ"], {"p_i": 1.0, "q_i": 1.0}),

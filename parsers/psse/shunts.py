@@ -13,6 +13,7 @@ _LOCKED, _CONTINUOUS = 0, 2  # MODSW
 def add_shunts(case: Case) -> None:
     for shunt in case.frame.records("FIXED SHUNT"):
         place = {"bus": shunt.bus("I", case.buses), "in_service": shunt.flag("STATUS")}
+        case.identify("fixed shunt", place["bus"], shunt.text("ID", "1"))
         case.add("shunts", shunt.line, **place, g_mw=shunt["GL"], b_mvar=shunt["BL"])
     for bank in case.frame.records("SWITCHED SHUNT"):
         place = {"bus": bank.bus("I", case.buses), "in_service": bank.flag("STAT")}

@@ -5,6 +5,7 @@ the magnetising admittance is at the first winding's bus.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from operator import mul
 
@@ -65,6 +66,7 @@ def _transformer(case: Case, lines: Lines, tables: dict[int, Correction]) -> Tra
         for end, suffix, line in zip("IJK", "123", lines[2:], strict=False)
     ]
     transformer = Transformer(head, case.frame.record("IMPEDANCES", *lines[1]), windings)
+    case.identify("transformer", *sorted(each.bus for each in windings), head.text("CKT", "1"))
     if not (head.code("CW", 0, 3) and head.code("CZ", 0, 3) and head.code("CM", 0, 2)):
         case.remark(
             "Transformer {} has a CW, CZ or CM of 0, which is read as 1.", transformer.label
@@ -164,12 +166,8 @@ def _add_branch(
     far_ratio: float = 1.0,
 ) -> None:
     line, control = transformer.head.line, _control(winding, far_ratio)
-    if is_on and control and winding.record["TAB"]:
-        case.remark(
-            "The impedance of transformer {} is corrected at its stored ratio or angle. The factor "
-            "does not follow a tap or a shift that moves.",
-            transformer.label,
-        )
+    for note in _approximations(winding.record, adjustable=bool(control)) if is_on else ():
+        case.remark(note, transformer.label)
     row = case.add(
         "branches",
         line,
@@ -225,6 +223,21 @@ def _magnetising(case: Case, transformer: Transformer) -> complex:
     nominal = first.record["NOMV"]
     scale = _base_kv(case, first.bus, head, "CM") / nominal if nominal else 1.0
     return complex(mw, -math.sqrt(max(mva * mva - mw * mw, 0))) * scale * scale / case.base_mva
+
+
+def _approximations(winding: Record, *, adjustable: bool) -> Iterator[str]:
+    mode = winding["COD"]
+    if adjustable and winding["TAB"]:
+        yield (
+            "The impedance of transformer {} is corrected at its stored ratio or angle. The factor "
+            "does not follow a tap or a shift that moves."
+        )
+    if adjustable and mode == _VOLTAGE and (winding["CR"] or winding["CX"]):
+        yield "Transformer {} regulates without its load drop compensation (CR, CX)."
+    if mode in (_MVAR, _DC_LINE):
+        yield "Transformer {} regulates Mvar or a DC line (COD 2 or 4). A power flow holds its tap."
+    if adjustable and mode == _ASYMMETRIC:
+        yield "The asymmetric phase shifter {} (COD=5) keeps its ratio when its angle moves."
 
 
 def _control(winding: Winding, far_ratio: float) -> Row:
