@@ -45,6 +45,24 @@ def add_switches(case: Case) -> None:
         )
 
 
+def choose_flow_limit(case: Case) -> None:
+    """A positive XFRRAT or NXFRAT says that ratings are currents, as MVA at 1 pu."""
+    header = case.frame.header
+    rated = {
+        "XFRRAT" if branch.get("transformer") else "NXFRAT"
+        for branch in case.tables["branches"]
+        if branch["rating_mva"]
+    }
+    currents = [unit for unit in rated if header[unit] > 0]
+    if currents and len(currents) == len(rated):
+        case.flow_limit = "current"
+    elif currents:
+        kind = "transformers" if currents == ["XFRRAT"] else "lines"
+        case.notes.append(
+            f"The ratings of {kind} are currents ({currents[0]}), but are read as MVA like the rest."
+        )
+
+
 def add_end_shunt(case: Case, line: int, bus: int, branch: int, admittance: complex) -> None:
     if admittance:
         power = case.base_mva * admittance

@@ -3,7 +3,7 @@
 import math
 
 from parsers.network import Network
-from parsers.psse.branches import add_lines, add_switches
+from parsers.psse.branches import add_lines, add_switches, choose_flow_limit
 from parsers.psse.case import Case, Row
 from parsers.psse.dc_lines import add_dc_lines
 from parsers.psse.framing import frame
@@ -32,6 +32,7 @@ def read_raw(text: str) -> Network:
     add_lines(case)
     add_transformers(case)
     add_switches(case)
+    choose_flow_limit(case)
     add_dc_lines(case)
     add_vsc_lines(case)
     for number, area in {area.integer("I"): area for area in case.frame.records("AREA")}.items():
