@@ -13,6 +13,10 @@ from parsers.network import Network
 Lines = list[tuple[int, str]]
 
 _HEADING = re.compile(r"\s*(BUS|BRANCH|LOSS|INTERCHANGE|TIE) [A-Z]+ FOLLOW|\s*(END) OF DATA", re.I)
+# The base is followed by a year and a season, which find it in a title that is out of column.
+_BASE_AND_YEAR = re.compile(
+    r"(?<!\S)(?P<base>\d{1,9}\.\d*)\s+(?:19|20)\d\d\s+[A-Z](?:\s(?P<name>.*))?$"
+)
 
 
 def read_cdf(text: str) -> Network:
@@ -62,9 +66,23 @@ def _terminated(sections: dict[str, Lines], name: str) -> Lines:
 def _titled(lines: Lines) -> Draft:
     if not lines:
         raise InputError("The title line, which gives the MVA base, is missing.", line=1)
-    title = layout.TITLE.read(*lines[-1])  # some copies have a line TAPE before it
+    line, content = lines[-1]  # some copies have a line TAPE before it
+    if found := _BASE_AND_YEAR.search(content):
+        base_mva, name = float(found["base"]), (found["name"] or "")[:28].strip()
+        if base_mva > 0:
+            return Draft(name, base_mva)
+    title, columns = layout.TITLE.read(line, content), layout.TITLE.fields["base_mva"]
+    for word in re.finditer(r"\S+", content):
+        is_inside = columns.first <= word.start() + 1 and word.end() <= columns.last
+        if word.start() < columns.last and word.end() >= columns.first and not is_inside:
+            reason = f"{word[0]!r} lies partly outside these columns. Move the MVA base into them."
+            raise title.error("base_mva", reason)
     if not title["base_mva"] > 0:
         raise title.error("base_mva", "The MVA base must be above 0.")
+    if re.fullmatch(
+        r"(19|20)\d\d", content[columns.first - 1 : columns.last].strip()
+    ) and re.search(r"\d\s*$", content[: columns.first - 1]):
+        raise title.error("base_mva", "A year is here, after a number. Move the MVA base here.")
     return Draft(title.get("name", ""), title["base_mva"])
 
 
