@@ -17,6 +17,7 @@ _HEADING = re.compile(r"\s*(BUS|BRANCH|LOSS|INTERCHANGE|TIE) [A-Z]+ FOLLOW|\s*(E
 _BASE_AND_YEAR = re.compile(
     r"(?<!\S)(?P<base>\d{1,9}\.\d*)\s+(?:19|20)\d\d\s+[A-Z](?:\s(?P<name>.*))?$"
 )
+_NUMBER = re.compile(r"\s[\d.]+\s")
 
 
 def read_cdf(text: str) -> Network:
@@ -67,22 +68,23 @@ def _titled(lines: Lines) -> Draft:
     if not lines:
         raise InputError("The title line, which gives the MVA base, is missing.", line=1)
     line, content = lines[-1]  # some copies have a line TAPE before it
-    if found := _BASE_AND_YEAR.search(content):
-        base_mva, name = float(found["base"]), (found["name"] or "")[:28].strip()
-        if base_mva > 0:
-            return Draft(name, base_mva)
-    title, columns = layout.TITLE.read(line, content), layout.TITLE.fields["base_mva"]
-    for word in re.finditer(r"\S+", content):
-        is_inside = columns.first <= word.start() + 1 and word.end() <= columns.last
-        if word.start() < columns.last and word.end() >= columns.first and not is_inside:
-            reason = f"{word[0]!r} lies partly outside these columns. Move the MVA base into them."
-            raise title.error("base_mva", reason)
+    columns = layout.TITLE.fields["base_mva"]
+    words = [
+        word
+        for word in re.finditer(r"\S+", content)
+        if word.start() < columns.last and word.end() >= columns.first
+    ]
+    askew = [word[0] for word in words if word[0] not in content[columns.first - 1 : columns.last]]
+    is_in_place = len(words) == 1 and not askew and re.fullmatch(r"\d*\.\d*", words[0][0])
+    if not is_in_place and (found := _BASE_AND_YEAR.search(content)) and float(found["base"]):
+        return Draft((found["name"] or "")[:28].strip(), float(found["base"]))
+    title = layout.TITLE.read(line, content)
+    # A whole number after another number is more likely the year, or a part of the name.
+    if askew or (words and not is_in_place and _NUMBER.search(content, 0, columns.first - 1)):
+        reason = f"Found {words[0][0]!r}, in a title that is out of column. Move the MVA base here."
+        raise title.error("base_mva", reason)
     if not title["base_mva"] > 0:
         raise title.error("base_mva", "The MVA base must be above 0.")
-    if re.fullmatch(
-        r"(19|20)\d\d", content[columns.first - 1 : columns.last].strip()
-    ) and re.search(r"\d\s*$", content[: columns.first - 1]):
-        raise title.error("base_mva", "A year is here, after a number. Move the MVA base here.")
     return Draft(title.get("name", ""), title["base_mva"])
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import opfmodels as opf
-from tests.support import ROOT, network, public
+from tests.support import ROOT, five_buses, network, public
 
 RAW = (ROOT / "tests/files/synthetic.raw").read_text()
 
@@ -72,7 +72,7 @@ def test_raw_without_comments_is_read_whole(read):
     ("damage", "cause"),
     [
         (lambda text: text[:900], "cut short"),
-        (lambda text: text.replace("30.0", "3o.0"), "line 10: .*3o.0"),
+        (lambda text: text.replace("30.0", "3o.0"), "line 10, PL: .*3o.0"),
         (lambda text: text.replace(", 33,", ", 28,"), "line 1, REV: Revisions 29 to 35"),
         (lambda text: text.replace("0, 100", "1, 100", 1), "changes to a case"),
     ],
@@ -102,3 +102,18 @@ def test_raw_solver_record_asks_for_controls(read, options, controls):
     net = read(text.replace("0 / END OF SYSTEM-W", f"SOLVER, FNSL, {options}\n0 / END OF SYSTEM-W"))
     assert set(net.controls) - {"remote", "compensators"} == controls
     assert any("AREAIN" in note for note in net.notes) == ("AREAIN=2" in options)
+
+
+@pytest.mark.parametrize("rest", ["100.0  1999 W Case 14", "100.0", "100    1999 W Case 14"])
+def test_a_cdf_title_out_of_column_gives_its_base_or_an_error(tmp_path, rest):
+    opf.write(five_buses(), path := tmp_path / "case.cdf")
+    body, outcomes = path.read_text().partition("\n")[2], []
+    for shift in range(-21, 12):
+        path.write_text(f" 01/02/03{' ' * (22 + shift)}{rest}\n{body}")
+        try:
+            outcomes.append(opf.read(path).base_mva)
+        except opf.InputError as error:
+            outcomes.append(error.field)
+    assert outcomes[21] == 100
+    assert set(outcomes) <= {100, "columns 32-37 (title base mva)"}
+    assert (set(outcomes) == {100}) == rest.startswith("100.0 ")
