@@ -20,13 +20,12 @@ def _add_line(case: Case, link: Record, ends: list[Record]) -> None:
     label = link.text("NAME") or "-".join(str(end.bus("IBUS", case.buses)) for end in ends)
     types = [end.code("TYPE", 0, 2) for end in ends]
     is_on = link.flag("MDC") and all(types)
-    if is_on and types[0] == types[1]:
-        reason = "One converter must hold the DC voltage (1), and the other the MW (2)."
-        raise ends[1].error("TYPE", reason)
     is_scheduled = sorted(types) == [HOLDS_DC_VOLTAGE, HOLDS_MW]
     injected = _schedule(link, ends) if is_scheduled else None
-    if is_on and injected is None:
-        case.remark("VSC line {} cannot carry its MW at its DC voltage, so it is blocked.", label)
+    if is_on and not is_scheduled:
+        case.remark("VSC line {} is blocked: it needs one converter of each TYPE, 1 and 2.", label)
+    elif is_on and injected is None:
+        case.remark("VSC line {} is blocked: it cannot carry its MW at its DC voltage.", label)
     is_on = is_on and injected is not None
     mw = injected or [0.0, 0.0]
     sender = mw.index(min(mw))
