@@ -20,7 +20,7 @@ _SIGNATURE = re.compile(  # the first line that only one format would have
                          | (?: D(?:CTG|GER|GEI|GBT|GLT|ARE|SHL|BSH|CER|CSC|CTR|CAI|CAR|MOT|INJ|ANC)
                              | D(?:ELO|CBA|CLI|CNV|CCV) | ULOG ) (?:[ \t]++[A-Z]{4})*+ [ \t]*+ $ )
            | (?P<raw>      @!
-                         | \A\s*+ (?: [01]? [ \t]*+ ,[ \t]*+, | ,[ \t]*+ [\d.]++ [ \t]*+ ,[ \t]*+ \d\d\b )
+                         | \A\s*+ [01]? [ \t]*+ , [ \t]*+ (?: , | [\d.]++ [ \t,]++ \d\d\b )
                          | \A\s*+ [01] [ \t,]++ [\d.]++ [ \t]*+ (?: [,/\n] | \d\d\b ) ) )""",
     re.IGNORECASE | re.MULTILINE | re.VERBOSE,
 )

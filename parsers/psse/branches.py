@@ -59,7 +59,7 @@ def choose_flow_limit(case: Case) -> None:
     elif currents:
         kind = "transformers" if currents == ["XFRRAT"] else "lines"
         case.notes.append(
-            f"The ratings of {kind} are currents ({currents[0]}), but are read as MVA like the rest."
+            f"The ratings of {kind} are currents ({currents[0]}), but are all read as MVA."
         )
 
 

@@ -148,8 +148,8 @@ class _Patcher:
             self._put(end, "DCSET", change.new.p_mw)
             self.derived += product(["generators"], both, ["p_mw", "p_min_mw", "p_max_mw"])
             self.changes.notes.append(
-                f"The file gives {change.old.name} its new MW at bus {change.old.bus}. Those at its "
-                "other end follow from the file's own losses."
+                f"The file gives {change.old.name} its new MW at bus {change.old.bus}. Those at "
+                "its other end follow from the file's own losses."
             )
         if end["MODE"] == HOLDS_AC_VOLTAGE:
             set_point = "vm_target_pu" if change.old.controlled_bus >= 0 else "vm_set_pu"
