@@ -23,13 +23,11 @@ def add_generators(case: Case) -> None:
 
 def regulation(case: Case, bus: int, remote: int, vm_pu: float) -> Row:
     """The columns of a plant or a converter that holds its own bus, or a remote one."""
-    if remote not in (0, bus) and remote not in case.buses:
-        case.remark("Bus {} regulates itself, since the remote bus that it names is missing.", bus)
-    target_bus = case.buses.get(remote)
-    # PSS/E regulates only a remote bus of type 1 or 2.
-    if remote == bus or not (
-        target_bus and target_bus["in_service"] and target_bus["type"] != "reference"
-    ):
+    other = case.buses.get(remote)
+    is_valid = other and other["in_service"] and other["type"] != "reference"
+    if remote not in (0, bus) and not is_valid:
+        case.remark("Bus {} regulates itself, since its remote bus is not of type 1 or 2.", bus)
+    if remote == bus or not is_valid:
         return {"vm_set_pu": vm_pu, "controlled_bus": -1, "vm_target_pu": math.nan}
     target = vm_pu if vm_pu > 0 else math.nan
     return {"vm_set_pu": math.nan, "controlled_bus": remote, "vm_target_pu": target}
