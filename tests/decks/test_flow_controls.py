@@ -269,7 +269,6 @@ def test_a_tap_that_a_switch_bypasses_is_held():
 
 @pytest.mark.parametrize(("mode", "mvar"), [(1, 20), (3, 0)])
 def test_a_raw_bank_switches_only_in_a_voltage_mode(mode, mvar, tmp_path):
-    pytest.importorskip("powerio")
     bank = "0\n" * 10 + f"3,{mode},0,1,1.2,1.1,0,100,'',0.0,2,10.0\n0\nQ"
     (tmp_path / "bank.raw").write_text((HERE / "star_leg.raw").read_text().replace("Q", bank))
     result = opf.flow(tmp_path / "bank.raw", controls="shunts")

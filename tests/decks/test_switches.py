@@ -67,7 +67,6 @@ def test_the_check_sees_a_voltage_across_a_switch():
 
 
 def test_a_star_leg_that_is_zero_but_for_rounding():
-    pytest.importorskip("powerio")
     result = opf.flow(HERE / "star_leg.raw")
     assert result.solved and result.buses["vm_pu"][2] == result.buses["vm_pu"][4]
     assert result.branches["p_from_mw"].tolist() == approx([50, -40, -10])

@@ -179,7 +179,6 @@ def test_a_national_deck_balances_at_its_converter_buses():
 
 @pytest.fixture
 def raw(tmp_path):
-    pytest.importorskip("powerio")
 
     def read(control="1, 10, 1000, 500, 0, 10", rectifier="17, 15, 0, 10, 200, 1, 1.1", xcap=0):
         lines = [
@@ -217,7 +216,6 @@ def test_raw_taps_losses_and_capacitors(raw):
 
 
 def test_raw_reproduces_its_stored_state():
-    pytest.importorskip("powerio")
     net = network("pwf/pwfjl/raw_twins/300bus.raw")
     error = opf.flow(net).buses["vm_pu"] - net.buses["vm_pu"]
     assert error.loc[[119, 120]].abs().max() < 5e-5

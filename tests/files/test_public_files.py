@@ -22,8 +22,6 @@ NEEDS_Q_LIMITS = {
 @pytest.mark.parametrize("entry", shared_rows("data/MANIFEST.tsv"), ids=lambda row: row.get("file"))
 def test_read_and_reproduce_the_stored_state(entry):
     name = entry["file"]
-    if name.lower().endswith(".raw"):
-        pytest.importorskip("powerio")
     if name in REFUSED:
         with pytest.raises(opf.InputError, match=REFUSED[name]):
             opf.read(public(name))

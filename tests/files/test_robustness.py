@@ -29,7 +29,6 @@ SAVED_AS = {
 def sample(request, tmp_path):
     path = tmp_path / f"case{request.param}"
     if request.param == ".raw":
-        pytest.importorskip("powerio")
         path.write_bytes(
             (ROOT / "tests/files/synthetic.raw").read_text().replace("TOWN", NAME).encode()
         )

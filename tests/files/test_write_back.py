@@ -96,7 +96,6 @@ def optimum():
 
 @pytest.fixture
 def raw():
-    pytest.importorskip("powerio")
     return opf.read(RAW)
 
 
@@ -112,8 +111,6 @@ def raw():
     ],
 )
 def test_public_files(tmp_path, case, columns, tolerance):
-    if case.endswith(".raw"):
-        pytest.importorskip("powerio")
     net, before = opf.read(public(case)), public(case).read_bytes()
     path = tmp_path / f"out{net.original.ending}"
     assert opf.write(net, path) == []
@@ -341,8 +338,6 @@ def test_outages_that_leave_dead_buses(tmp_path, raw):
 @settings(max_examples=4)
 @given(seed=st.integers(0, 10**6))
 def test_any_settings_read_back(tmp_path_factory, ending, seed):
-    if ending == ".raw":
-        pytest.importorskip("powerio")
     opf.write(random_network(seed), path := tmp_path_factory.mktemp("case") / f"case{ending}")
     net, random = opf.read(path), np.random.default_rng(seed)
     columns = {"branches": "tap shift_deg", "generators": "p_mw vm_set_pu", "shunts": "b_mvar"}
@@ -358,8 +353,6 @@ def test_any_settings_read_back(tmp_path_factory, ending, seed):
 
 @pytest.mark.parametrize("ending", [".pwf", ".cdf", ".raw", ".m"])
 def test_a_least_violation_point_is_marked_until_it_is_mended(tmp_path, ending):
-    if ending == ".raw":
-        pytest.importorskip("powerio")
     opf.write(five_buses(), case := tmp_path / f"in{ending}")
     path = tmp_path / f"out{ending}"
     run = command("solve", case, "--voltage", "1.0:1.001", "--output", path)
@@ -382,8 +375,6 @@ def test_points_that_are_no_ac_solution(tmp_path):
 
 @pytest.mark.parametrize("ending", [".pwf", ".cdf", ".raw"])
 def test_a_new_file_keeps_the_controllers(tmp_path, ending):
-    if ending == ".raw":
-        pytest.importorskip("powerio")
     net = opf.read(DECK).replace(original=None)
     notes, copy = written(net, tmp_path / f"out{ending}")
     for table, row, columns in (

@@ -1,5 +1,3 @@
-from importlib.util import find_spec
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +7,8 @@ from hypothesis import strategies as st
 import opfmodels as opf
 from tests.support import command, five_buses, network, random_network
 
-PRECISION = {".m": 1e-10, ".mat": 1e-10, ".cdf": 1e-4, ".pwf": 5e-4}  # of a voltage, in pu
-if find_spec("powerio"):
-    PRECISION[".raw"] = 1e-9
+# Of a voltage, in pu.
+PRECISION = {".m": 1e-10, ".mat": 1e-10, ".cdf": 1e-4, ".pwf": 5e-4, ".raw": 1e-9}
 
 
 @pytest.mark.parametrize("ending", PRECISION)
