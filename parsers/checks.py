@@ -29,6 +29,7 @@ def findings(network: Network) -> Iterator[Finding]:
         _connections,
         _duplicates,
         _beside_dc_links,
+        _gaining_links,
         _controls,
         _signs,
         _impedances,
@@ -69,9 +70,18 @@ def _connections(network: Network) -> Iterator[Finding]:
     island, buses, units = islands(network), network.buses, network.generators
     size = island.map(island.value_counts())
     if len(buses) > 1:
+        is_linked = buses.index.isin(
+            units["bus"][units["in_service"] & (units["kind"] == "converter")]
+        )
         message = "No branch in service reaches it."
-        yield from each(network, "buses", size == 1, "warning", "isolated bus", message)
-    supplied = set(island.loc[units["bus"][units["in_service"] & (units["kind"] == "unit")]])
+        yield from each(
+            network, "buses", (size == 1) & ~is_linked, "warning", "isolated bus", message
+        )
+    links = network.dc_links[network.dc_links["self_commutated"]]
+    can_supply = (units["kind"] == "unit") | units.index.isin(
+        [*links["sender"], *links["receiver"]]
+    )
+    supplied = set(island.loc[units["bus"][units["in_service"] & can_supply]])
     joined = buses[(size > 1) & (island >= 0)].groupby(island)
     for number, members in joined:
         element = f"bus {members.index[0]}"
@@ -120,6 +130,17 @@ def _beside_dc_links(network: Network) -> Iterator[Finding]:
         )
 
 
+def _gaining_links(network: Network) -> Iterator[Finding]:
+    """A power flow holds both ends as they are scheduled."""
+    links, p_mw = network.dc_links.dropna(), network.generators["p_mw"]
+    gain = (links["sender"].map(p_mw) + links["receiver"].map(p_mw)).groupby(links["sender"]).sum()
+    gain = gain.reindex(p_mw.index, fill_value=0.0)
+    message = "Its DC link is scheduled to deliver {gain:g} MW more than it draws."
+    yield from each(
+        network, "generators", gain > 1e-6 * p_mw.abs(), "warning", "DC link", message, gain=gain
+    )
+
+
 def _controls(network: Network) -> Iterator[Finding]:
     """Parallel taps, or the units of one bus, count as one device."""
     buses = network.buses
@@ -127,7 +148,7 @@ def _controls(network: Network) -> Iterator[Finding]:
         table[table["in_service"]]
         for table in (network.generators, network.branches, network.shunts)
     )
-    regulating = units[(buses["type"].loc[units["bus"]] != "pq").to_numpy()]
+    regulating = units[(buses["type"].loc[units["bus"]] != "pq").to_numpy() & units["regulates"]]
     taps = branches[branches["tap_min"].notna()]
     devices = [
         *(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.grid import Grid
+from opfmodels.grid.links import dispatched_links
 from opfmodels.powerflow.result import base_of
 from opfmodels.results.result import ResultData
 from parsers.errors import listing
@@ -24,6 +25,8 @@ def remarks(result: ResultData, grid: Grid) -> Iterator[str]:
         yield from _worse_than_base(result, grid)
         yield from _load_follows_voltage(result, grid)
         yield from _at_default_limits(result)
+        if result.problem in ("losses", "transfer") and dispatched_links(grid):
+            yield "DC links are dispatched, and their flows and losses are not in the objective."
         if result.problem == "loadability" and (result.objective or 0) < -1e-6:
             yield "τ is negative: the network cannot carry its base load within its limits."
     elif result.status in _CUT_SHORT:
