@@ -108,7 +108,7 @@ def test_dc_line_is_scheduled_with_its_losses():
     link = "mpc.dcline = [205 10 1 0.5 0 0 0 1 1 0 1 -1 1 -1 1 0.01 0.02];\n"
     net = read_script(CASE + CONVERSION + link)
     assert net.generators["p_mw"][3:].tolist() == pytest.approx([-0.5, 0.48])
-    assert opf.solve(net, "cost").generators["p_mw"][3:].tolist() == pytest.approx([-0.5, 0.48])
+    assert opf.solve(net).generators["p_mw"][3:].tolist() == pytest.approx([-0.5, 0.48])
 
 
 def test_pypower_dictionary():

@@ -67,9 +67,9 @@ def as_if_edited(model):
 @pytest.mark.parametrize("problem", EVERY_PROBLEM)
 def test_templates_and_rows_give_the_same_values_and_derivatives(formulation, problem):
     problem, net = EVERY_PROBLEM[problem], with_switches(five_buses())
-    if formulation in ("dc", "soc"):
+    if formulation in ("dc", "dc-matpower", "soc"):
         net = constant_power(net)
-    if formulation == "dc" and problem.needs_ac:
+    if formulation.startswith("dc") and problem.needs_ac:
         return
     model, plain = (
         opf.build(net, problem, formulation=f) for f in (formulation, row_by_row(formulation))
