@@ -142,7 +142,7 @@ study_options = together(
     click.option("--jobs", type=int, metavar="N", help="Screen contingencies in N processes."),
     click.option("--cluster", metavar="ADDRESS", help="Screen them on this Dask scheduler."),
     click.option("--margin", type=float, metavar="M", help="Also carry (1 + M) × the load."),
-    keyed("--soft", shape="KIND=COST", help="Let voltage, flow, angle or interchange limits give."),
+    keyed("--soft", shape="KIND=COST", help="Let a kind of limit, such as flow, give."),
     click.option(
         "--infeasible", metavar="NAME", help="elastic (the default), dissertation or stop."
     ),

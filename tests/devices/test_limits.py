@@ -89,7 +89,7 @@ def test_a_narrowed_curve_is_convex_within_the_curve_and_the_same_at_its_output(
 def test_a_flow_and_a_screening_keep_to_a_curve():
     net = opf.read(triangle()).add("loads", bus=3, q_mvar=30).update("generators", 1, p_mw=50)
     net = net.replace(
-        capability={"generator": 1, "p_mw": [0, 100], "q_min_mvar": 0, "q_max_mvar": [40, 0]}
+        capability={"generator": 1, "p_mw": [0, 100], "q_min_mvar": -99, "q_max_mvar": [40, 0]}
     )
     assert opf.flow(net, q_limits=True).generators["q_mvar"][1] == approx(20)
     assert opf.flow(net).violations["kind"].tolist() == ["capability_max"]
