@@ -218,3 +218,13 @@ def test_formulations_agree_on_every_device_and_the_cone_is_below(seed):
 def test_a_bad_device_is_refused(table, row, reason):
     with pytest.raises(opf.InputError, match=reason):
         opf.solve(opf.read(triangle()).add(table, **row), "cost")
+
+
+def test_a_held_voltage_that_the_mvar_cannot_reach_is_infeasible():
+    net = opf.read(triangle()).update("buses", 1, vm_min_pu=1, vm_max_pu=1)
+    net = net.update("buses", 3, vm_min_pu=1.04, vm_max_pu=1.04)
+    result = opf.solve(net.update("generators", 1, q_max_mvar=10, vm_set_pu=1.04), "cost")
+    assert (result.status, result.violations["kind"].tolist()) == (
+        "infeasible",
+        ["generator_q_max"],
+    )

@@ -96,6 +96,11 @@ def _has_a_power_flow(study: Study) -> bool:
         return False
     study.deadline.check()
     outcome = solve_flow(grid, controls=["q-limits"])
+    buses, vm = grid.buses, outcome.state.vm
+    if (
+        buses.regulated & (buses.vm_min == buses.vm_max) & (np.abs(vm - buses.vm_min) > 1e-6)
+    ).any():
+        return False  # it has let go of a voltage that never gives
     broken = Verification(grid.network, tabulate(grid, outcome.state)).violations(1e-6)
     return outcome.converged and bool(broken["kind"].str.startswith(OPERATING).all())
 
