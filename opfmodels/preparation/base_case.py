@@ -1,5 +1,6 @@
 """The base case of an optimisation: the power flow with the case's own controls."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import pandas as pd
@@ -101,7 +102,10 @@ def no_worse(network: Network, *, redispatch: bool) -> list[Widening]:
         if kind == "angle":
             across = lines["from_bus"].map(angle) - lines["to_bus"].map(angle)
             limits.append((table, unit, across, low, high))
-        elif kind != "generator_p" or redispatch:
+        elif kind == "generator_p" and not redispatch:
+            of_links = base.generators[column].where(network.generators["kind"] == "converter")
+            limits.append((table, unit, of_links, low, high))
+        else:
             limits.append((table, unit, getattr(base, table)[column], low, high))
     if len(network.interfaces):
         crossing = interfaces(network, base).set_index("interface")["p_mw"]
@@ -112,7 +116,20 @@ def no_worse(network: Network, *, redispatch: bool) -> list[Widening]:
         for end, sign in zip(ends, (-1, 1), strict=True):
             if end and (broken := frame["in_service"] & (sign * (value - frame[end]) > room)).any():
                 found.append(Widening(table, end, frame[end][broken], value[broken] + sign * room))
-    return found
+    return found + [*_shifted_curves(grid, base, ROOM * natural_mva)]
+
+
+def _shifted_curves(grid: Grid, base: Tables, room: float) -> Iterator[Widening]:
+    """A whole side of a capability curve moves out."""
+    points, outputs = grid.network.capability, base.generators
+    for k, curve in grid.curves.items():
+        sides = zip(
+            ("q_min_mvar", "q_max_mvar"), (-1, 1), curve.at(outputs["p_mw"][k]), strict=True
+        )
+        for column, sign, limit in sides:
+            if (excess := sign * (outputs["q_mvar"][k] - limit)) > room:
+                declared = points[column][points["generator"] == k]
+                yield Widening("capability", column, declared, declared + sign * (excess + room))
 
 
 def with_limits(network: Network, widenings: list[Widening], *, widened: bool) -> Network:

@@ -54,8 +54,10 @@ def changed(network: Network, settings: Settings) -> Network:
 def with_dispatch(network: Network, *, redispatch: bool) -> Network:
     """The same network, with each generator's P range replaced by the one that is enforced."""
     units = network.generators
-    held = units["p_min_mw"].isna() | (not redispatch)
-    freedom = np.where(taking_up(network), np.inf, 0)
+    is_free = taking_up(network)
+    # A unit stands for a whole system's reserve, but a DC link carries no more than it can.
+    keeps_range = redispatch | (is_free & (units["kind"].to_numpy() == "converter"))
+    held, freedom = units["p_min_mw"].isna() | ~keeps_range, np.where(is_free, np.inf, 0)
     enforced = copy.copy(network)
     enforced.generators = units.assign(
         p_min_mw=units["p_min_mw"].mask(held, units["p_mw"] - freedom),

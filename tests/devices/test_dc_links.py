@@ -135,3 +135,10 @@ def test_a_link_across_a_boundary_keeps_its_mw(boundary):
     net = opf.read(two_areas()).update("buses", [3, 4], area=2)
     result = opf.solve(net, "cost", areas=2, boundary=boundary)
     assert result.generators["p_mw"][3] == approx(9.8, abs=1e-5)
+
+
+def test_a_link_that_feeds_an_island_keeps_its_range_without_redispatch():
+    net = opf.read(chain()).update("generators", 1, p_min_mw=-50)
+    assert opf.solve(net, "cost", redispatch=False).status == "infeasible"
+    eased = opf.solve(net, "cost", redispatch=False, no_worse=True)
+    assert (eased.status, eased.violations["kind"].tolist()) == ("optimal", ["generator_p_min"])
