@@ -8,6 +8,7 @@ import pandas as pd
 from opfmodels.grid import Flags, Grid
 from opfmodels.grid.selection import in_areas
 from opfmodels.preparation.base_case import base_flow
+from opfmodels.results.devices import interfaces
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import Tables
 from opfmodels.settings.schema import Settings
@@ -48,6 +49,7 @@ def _with_outside_held(network: Network, grid: Grid, base: Tables, inside: np.nd
     buses.loc[outside & regulated, "vm_max_pu"] = base.buses["vm_pu"]
 
     theirs = ~units["bus"].isin(inside)
+    _hold_devices(network, grid, base, inside)
     units.loc[theirs, ["p_min_mw", "p_max_mw"]] = np.nan
     _admit(units, theirs, "q_min_mvar", "q_max_mvar", base.generators["q_mvar"], room)
     regulating = grid.buses.id[held[grid.nodes.root] & grid.buses.regulated]
@@ -64,6 +66,34 @@ def _with_outside_held(network: Network, grid: Grid, base: Tables, inside: np.nd
     shunts.loc[~shunts["bus"].isin(inside), ["b_min_mvar", "b_max_mvar"]] = np.nan
     note = "Outside the areas, controls are held, and a limit that is broken already may stay so."
     return network.replace(notes=(*network.notes, note))
+
+
+def _hold_devices(network: Network, grid: Grid, base: Tables, inside: np.ndarray) -> None:
+    """Outside, each is a plain generator at its present MW. An interface there may stay broken."""
+    units, links = network.generators, network.dc_links[["sender", "receiver"]]
+    theirs = units.index[~units["bus"].isin(inside)]
+    for k in theirs.intersection(list(grid.curves)).tolist():
+        unit = grid.generators[k]
+        units.loc[k, ["q_min_mvar", "q_max_mvar"]] = grid.base_mva * np.array(
+            [unit.q_low, unit.q_high]
+        )
+    units.loc[theirs, "mvar_per_mw"] = np.nan
+    leaving = links[links.isin(theirs.tolist()).any(axis=1)]
+    units.loc[leaving.to_numpy().ravel(), ["p_min_mw", "p_max_mw"]] = np.nan
+    network.capability = network.capability[~network.capability["generator"].isin(theirs)]
+    network.storage = network.storage[~network.storage["generator"].isin(theirs)]
+    crossing = interfaces(network, base).set_index("interface")["p_mw"]
+    room = ROOM * grid.scale.power * grid.base_mva
+    _admit(
+        network.interfaces, ~_wholly_inside(network, inside), "p_min_mw", "p_max_mw", crossing, room
+    )
+
+
+def _wholly_inside(network: Network, inside: np.ndarray) -> Flags:
+    """Which interfaces have only branches with both ends there."""
+    inner = network.branches[["from_bus", "to_bus"]].isin(inside.tolist()).all(axis=1)
+    members = (metered_ends(network, names) for names in network.interfaces["branches"])
+    return np.array([all(inner[k] for k, _ in ends) for ends in members], dtype=bool)
 
 
 def _at_reactive_limit(grid: Grid, base: Tables) -> Flags:
@@ -134,7 +164,7 @@ def _with_outside_cut(
 
 def _with_devices_cut(network: Network, inside: np.ndarray) -> Network:
     """A DC link to the outside keeps its MW. An interface that reaches there cannot be metered."""
-    links, units, lines = network.dc_links, network.generators.copy(), network.branches
+    links, units = network.dc_links, network.generators.copy()
     ends = links[["sender", "receiver"]]
     is_inside = ends.isin(units.index[units["bus"].isin(inside)].tolist())
     crossing = is_inside.any(axis=1) & ~is_inside.all(axis=1)
@@ -142,22 +172,12 @@ def _with_devices_cut(network: Network, inside: np.ndarray) -> Network:
     feeds = units.index.isin(links["feeder"][crossing])
     units["kind"] = units["kind"].mask(feeds, "unit")
     units["cost"] = np.where(feeds, np.array(Polynomial((0.0,))), units["cost"])
-    inner, interfaces = (
-        lines["from_bus"].isin(inside) & lines["to_bus"].isin(inside),
-        network.interfaces,
-    )
-    whole = np.array(
-        [
-            all(inner[k] for k, _ in metered_ends(network, names))
-            for names in interfaces["branches"]
-        ],
-        dtype=bool,
-    )
-    names = listing(labels(network, "interfaces", interfaces.index[~whole]))
+    whole = _wholly_inside(network, inside)
+    names = listing(labels(network, "interfaces", network.interfaces.index[~whole]))
     notes = [f"Interface {names} reaches outside the areas, and is not enforced."] * bool(names)
     return network.replace(
         generators=units,
         dc_links=links[~crossing],
-        interfaces=interfaces[whole],
+        interfaces=network.interfaces[whole],
         notes=(*network.notes, *notes),
     )

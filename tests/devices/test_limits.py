@@ -228,3 +228,24 @@ def test_a_held_voltage_that_the_mvar_cannot_reach_is_infeasible():
         "infeasible",
         ["generator_q_max"],
     )
+
+
+def stressed_devices():
+    """Its power flow breaks a capability curve and an interface."""
+    net = opf.read(with_every_device(3)).update("interfaces", p_max_mw=-4)
+    net.capability["q_max_mvar"] -= 40
+    net.capability["q_min_mvar"] -= 40
+    assert {"capability_max", "interface_max"} <= {*opf.flow(net).violations["kind"]}
+    return net
+
+
+def test_devices_outside_an_area_are_held_as_they_are():
+    net = stressed_devices().update("buses", [1, 7], area=2)
+    assert opf.solve(net, areas=2, boundary="modelled").status == "optimal"
+
+
+def test_no_worse_lets_a_curve_stay_broken():
+    net = stressed_devices().replace(storage=None).update("generators", 1, q_min_mvar=-1)
+    result = opf.solve(net, no_worse=True)
+    assert result.status == "optimal"
+    assert "capability_max" in result.violations["kind"].tolist()
