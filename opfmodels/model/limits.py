@@ -80,6 +80,25 @@ class IndirectLimit(PlainLimit):
         return (self.quantity(bounds + STEP) - self.quantity(bounds)) / STEP
 
 
+@dataclass(frozen=True)
+class DeviceLimit(PlainLimit):
+    """An element may have several rows. One that its user has changed no longer states it."""
+
+    relations: dict[Any, Any]  # of each row, as declared
+
+    def positions(self, nlp: PyomoNLP) -> Integers:
+        at = dict(zip(self.component, nlp.positions(self.component).tolist(), strict=True))
+        return np.array([at.get(key, -1) for key in self.relations], dtype=np.int64)
+
+    def edited(self, nlp: PyomoNLP) -> Flags:
+        """By row: whether any row of its element is inactive, deleted or rewritten."""
+        rows = self.component
+        differs = [
+            key not in rows or rows[key].expr is not own for key, own in self.relations.items()
+        ]
+        return np.isin(self.ids, self.ids[np.array(differs, bool) | (self.positions(nlp) < 0)])
+
+
 def limits_of(state: State) -> Iterator[PlainLimit]:
     """As they are stated now."""
     for limit, rows in state.limits:
@@ -89,7 +108,9 @@ def limits_of(state: State) -> Iterator[PlainLimit]:
 
 def declare_limit(block: Block, kind: str, rows: Any, owners: list[int] | None = None) -> None:
     """Have a device's rows priced and relaxed. `owners` are their elements, if not their index."""
-    state_of(block).device_limits.append(PlainLimit(kind, rows, ids_of(owners or rows)))
+    relations = {key: row.expr for key, row in rows.items()}
+    limit = DeviceLimit(kind, rows, ids_of(owners or rows), relations=relations)
+    state_of(block).device_limits.append(limit)
 
 
 def survey(state: State, formulation: Formulation) -> Iterator[str]:

@@ -85,6 +85,12 @@ class Reading:
             if limit.component is not None and limit.members is not None:
                 known = np.append(limit.positions(self._nlp), -1)
                 yield np.setdiff1d(self._nlp.positions(limit.component), known)
+        for device in self._state.device_limits:
+            yield device.positions(self._nlp)[device.edited(self._nlp)]
+
+    def lifted(self) -> dict[str, Integers]:
+        """By kind, the devices whose limits the model no longer states as the network does."""
+        return {each.kind: each.ids[each.edited(self._nlp)] for each in self._state.device_limits}
 
     def one_ended_rows(self, soft: Container[str]) -> Iterator[Integers]:
         """The positions of ratings that are tighter than at the branch's other end."""

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from custom_ipm.solution import Iteration
-from opfmodels.grid import Floats, Grid, OperatingPoint
+from opfmodels.grid import Floats, Grid, Integers, OperatingPoint
 from opfmodels.results.devices import device_tables
 from opfmodels.results.moves import moves
 from opfmodels.results.result import ResultData
@@ -30,6 +30,7 @@ def assemble(
     physics: Physics = "ac",
     enforcing_limits: bool = True,
     soft: tuple[str, ...] = (),
+    lifted: Mapping[str, Integers] | None = None,
     multipliers: Mapping[str, Floats] | None = None,
     history: Sequence[Iteration] = (),
     **facts: Any,
@@ -41,7 +42,9 @@ def assemble(
         for part in "pq"
     }
     tables = tabulate(grid, state, **prices)
-    check = Verification(grid.network, tables, physics, grid.scale, dispatched=enforcing_limits)
+    check = Verification(
+        grid.network, tables, physics, grid.scale, dispatched=enforcing_limits, lifted=lifted
+    )
     return ResultData(
         case=network.name,
         network=network,

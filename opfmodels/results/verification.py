@@ -83,8 +83,12 @@ class Verification:
         scale: Scale | None = None,
         *,
         dispatched: bool = True,
+        lifted: Mapping[str, Any] | None = None,
     ) -> None:
-        """`tables` are those of a result. A power flow is not `dispatched`: it keeps a schedule."""
+        """`tables` are those of a result. A power flow is not `dispatched`: it keeps a schedule.
+
+        `lifted` names, by kind, the devices whose limits do not apply.
+        """
         self._network, self._tables, self._flow_limit = network, tables, network.flow_limit
         self._scale = scale or Scale.of(network)
         self._live = {name: getattr(network, name)["in_service"].to_numpy() for name in _TABLES}
@@ -93,7 +97,8 @@ class Verification:
             self._balances, self._limits = list(self._balance()), list(self._all_limits())
             self._balances += map(self._law, devices.laws(network, tables) if dispatched else ())
             for each in devices.ranges(network, tables, physics):
-                self._limits += self._between(*each[:3], *self._by_row(each))
+                kept = each._replace(value=each.value.drop((lifted or {}).get(each.kind, [])))
+                self._limits += self._between(*each[:3], *self._by_row(kept))
         if physics == "dc":
             for limits in (self._balances, self._limits):
                 limits[:] = [each for each in limits if not each.kind.startswith(_REACTIVE)]

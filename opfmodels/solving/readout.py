@@ -64,6 +64,7 @@ def read_out(
         tolerance=tolerance,
         physics=model.formulation.physics,
         soft=tuple(settings.soft),
+        lifted=reading.lifted() if model.is_open else {},
         multipliers=reading.multipliers(solution) if is_priced else None,
         history=[iteration.signed(nlp.sense) for iteration in solution.history],
         status="",

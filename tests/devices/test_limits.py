@@ -7,6 +7,7 @@ from hypothesis import strategies as st
 from pytest import approx
 
 import opfmodels as opf
+from opfmodels.results.verification import Verification
 from parsers.capability import Curve
 from tests.devices.cases import EXACT, bus, case, line, store, triangle, unit, with_every_device
 from tests.support import said
@@ -181,12 +182,21 @@ def test_prices_match_finite_differences(kind, table, row, column, per_unit):
         ),
     ],
 )
-def test_the_check_does_not_rest_on_the_model(component, kind):
+def test_a_deactivated_limit_is_lifted_and_the_check_would_see_it(component, kind):
     model = opf.build(with_every_device(3), "cost")
     model.component(component).deactivate()
     result = opf.solve(model, infeasible="stop")
-    assert not result.solved
-    assert kind in result.violations["kind"].tolist()
+    assert result.solved == (component != "power_factor")  # which is an equation
+    assert kind in Verification(result.network, result).violations(1e-5)["kind"].tolist()
+
+
+@pytest.mark.parametrize("settings", [{}, {"max_moves": 9}])
+def test_a_rewritten_interface_holds_as_it_is_written(settings):
+    model = opf.build(overloaded_interface(), "cost")
+    model.interface_limit[0].set_value(model.interface_limit[0].body <= 0.8)
+    assert opf.solve(model, **settings).objective == approx(80 * 20 + 20 * 50, abs=1e-2)
+    model.interface_limit[0].set_value(model.interface_limit[0].body <= 0.5)
+    assert opf.solve(model, **settings).status == "infeasible"
 
 
 @pytest.mark.parametrize("seed", range(4))
