@@ -251,7 +251,7 @@ DEVICES = {
             "discharge_rating_mw": Column(Kind.LIMIT, inf, "likewise"),
             "charge_efficiency": Column(Kind.POSITIVE, 1.0, "the share of a charge that is stored"),
             "discharge_efficiency": Column(Kind.POSITIVE, 1.0, "the share that comes back out"),
-            "rating_mva": Column(Kind.LIMIT, inf, "of the converter, at its bus"),
+            "rating_mva": Column(Kind.LIMIT, inf, "of the converter, at its bus; 0: none"),
             "r_pu": Column(Kind.NUMBER, 0.0, "the converter's resistance, on the system base"),
             "x_pu": Column(Kind.NUMBER, 0.0, "and its reactance"),
             "p_loss_mw": Column(Kind.NUMBER, 0.0, "standing loss"),

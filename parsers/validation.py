@@ -251,6 +251,7 @@ def _check_storage(table: _Table) -> None:
         table.refuse(c[column] < 0, column, "It must be 0 or more, not {}.")
     for column in ("charge_efficiency", "discharge_efficiency"):
         table.refuse(c[column] > 1, column, "It must be a share, of at most 1, not {}.")
+    c["rating_mva"][c["rating_mva"] == 0] = np.inf
     is_overfull = c["energy_mwh"] > c["energy_rating_mwh"]
     table.refuse(is_overfull, "energy_mwh", "{} MWh is more than its energy rating.")
 

@@ -18,6 +18,7 @@ from parsers.psse.writer import write_raw
 from parsers.pwf.patch import PWF
 from parsers.pwf.writer import write_pwf
 from parsers.reading import reader_of
+from parsers.schema import DEVICES
 from parsers.text import decode, write_atomically
 from parsers.writeback.changes import Changes
 from parsers.writeback.comparison import Discrepancy, discrepancies
@@ -91,7 +92,9 @@ def _patched(network: Network, original: Original, studied: bool) -> tuple[bytes
     data, notes = editor.encoded(), changes.notes
     written = changes.stored if data == original.data else read(decode(data))
     left = list(discrepancies(changes, written, form.rounding))
-    if needed := [d for d in left if d.is_electrical or (d.key in form.held_anew and not studied)]:
+    # A study leaves a device as it is, so a change to one is its user's own.
+    held_anew = {*form.held_anew} & DEVICES.keys() if studied else form.held_anew
+    if needed := [d for d in left if d.is_electrical or d.key in held_anew]:
         raise InputError(f"it has no field for the change in {'; '.join(_described(needed))}")
     left += [Discrepancy("name", "")] * (network.name != original.name)
     notes += [f"The file does not have this network's {what}." for what in _described(left)]

@@ -42,7 +42,7 @@ def test_an_optimum_goes_back_into_its_own_text(tmp_path):
         opf.read(path).update("storage", energy_mwh=3),
         opf.read(path).without(generator=6),
     ):
-        opf.write(edited, tmp_path / "edited.m")
+        opf.solve(edited, "cost").write(tmp_path / "edited.m")
         assert opf.solve(tmp_path / "edited.m", "cost").objective == approx(
             opf.solve(edited, "cost").objective
         )

@@ -40,6 +40,11 @@ def test_at_a_negative_price_it_charges_and_burns_nothing(energy, mw):
     assert result.storage["energy_mwh"][0] == approx(energy + 0.8 * mw, abs=1e-3)
 
 
+def test_a_rating_of_zero_is_none():
+    net = opf.read(triangle(storage=[store(3)])).update("storage", rating_mva=0)
+    assert opf.solve(net, "cost").storage["p_mw"][0] == approx(18, abs=1e-4)
+
+
 def test_a_converter_has_losses():
     net = triangle(storage=[store(3, z=(0.5, 0.4), loss=(1, 3), q=(-20, 0))])
     result = opf.solve(
