@@ -2,6 +2,7 @@
 
 A bus is its number. A branch is FROM-TO, or FROM-TO-CIRCUIT, in either direction. A generator,
 load or shunt is BUS, or BUS/K for the Kth one at that bus. An integer is always a table's index.
+Text that begins with a letter stands for the rows that have it as their `name`.
 """
 
 from __future__ import annotations
@@ -60,12 +61,13 @@ def select(network: Network, table: str, which: Selector) -> pd.Index:
 
 def _rows_named(network: Network, table: str, name: int | str) -> list[int]:
     frame, element = getattr(network, table), TABLES[table].element
+    is_word = isinstance(name, str) and (table == "interfaces" or name[:1].isalpha())
+    if is_word and "name" in frame and len(named := frame.index[frame["name"] == name]):
+        return list(named)
     if isinstance(name, str) and table == "branches":
         return [find_branch(network, name)]
     if isinstance(name, str) and "bus" in frame:
         return _at_bus(frame, element, name)
-    if isinstance(name, str) and table in ("interfaces", "dc_links") and name in {*frame["name"]}:
-        return list(frame.index[frame["name"] == name])
     index = int(name) if isinstance(name, str) and name.strip().isdecimal() else name
     if isinstance(index, bool) or index not in frame.index:
         kind = "" if table in ("buses", "areas") else "with the index "

@@ -289,3 +289,12 @@ def test_a_bad_cell_is_named(table, column, value, reason):
     net[table].loc[0, column] = value
     with pytest.raises(opf.InputError, match=rf"net.{table}.loc\[0, '{column}'\]: .*{reason}"):
         opf.read(net)
+
+
+def test_an_element_is_chosen_by_its_own_name():
+    net = two_grids()
+    assert opf.flow(net, outages="line 1").branches["in_service"].tolist() == [True, False]
+    assert opf.read(net).without(generator="ext_grid 1").generators["in_service"].tolist() == [
+        True,
+        False,
+    ]
