@@ -66,6 +66,9 @@ class Result(ResultData):
 
         point, is_flow = self.to_network(), self.problem == "flow"
         net = with_set_points(network_of(self) if is_flow else point)
+        if not is_flow and net["user_pf_options"].get("distributed_slack"):
+            # An external grid has no set-point in MW, so runpp would share its output out again.
+            net["user_pf_options"]["distributed_slack"] = False
         fill_results(net, point, self)
         net["converged"], net["OPF_converged"] = (
             self.solved and is_flow,

@@ -127,10 +127,15 @@ REFUSED = (
     "svc tcsc ssc vsc vsc_stacked vsc_bipolar b2b_vsc bi_vsc line_dc load_dc source_dc".split()
 )
 
+# These shape the network, and runopp always has these values.
+MODEL_OPTIONS = {
+    **{"calculate_voltage_angles": True, "trafo_model": "t", "trafo3w_losses": "hv"},
+    **{"switch_rx_ratio": 2, "consider_line_temperature": False},
+    "neglect_open_switch_branches": False,
+}
 HONOURED_OPTIONS = {
-    *("calculate_voltage_angles", "trafo_model", "trafo3w_losses", "switch_rx_ratio"),
+    *MODEL_OPTIONS,
     *("enforce_q_lims", "enforce_p_lims", "distributed_slack", "voltage_depend_loads"),
-    *("consider_line_temperature", "neglect_open_switch_branches"),
 }
 # These choose how pandapower gets to its answer.
 _METHOD_OPTIONS = {

@@ -45,12 +45,17 @@ class Costs:
             if (name, part) in self._curves:
                 raise cost.error("element", f"{name} has a cost already. Remove one of them.")
             self._curves[name, part] = curve
+            gens = self._conversion.net.by_index("gen")
+            if table == "dcline" and max(gens, default=-1) + 1 != len(gens):
+                self._conversion.remark(_MISPLACED, cost)
 
     def _polynomial(self, cost: Element, part: str, unit: str) -> Cost | None:
         names = f"c{part}0_eur", f"c{part}1_eur_per_{unit}", f"c{part}2_eur_per_{unit}2"
-        terms, sign = [cost.number(name, 0) for name in names], _sign(cost, part)
-        for name in (name for name, term in zip(names, terms, strict=True) if math.isinf(term)):
-            raise cost.error(name, "A finite number is needed here.")
+        terms, sign = [cost.unless_absent(name, 0) for name in names], _sign(cost, part)
+        if len(self._conversion.net.frame("pwl_cost")) and (
+            terms[0] or (part == "q" and any(terms))
+        ):
+            self._conversion.remark(_BESIDE_PIECEWISE, cost)
         if sign < 0 and (terms[0] or terms[2]):
             self._conversion.remark(_NEGATED, cost)
         return Polynomial(tuple(sign * term for term in terms)) if any(terms) else None
@@ -67,6 +72,8 @@ class Costs:
         except (TypeError, ValueError, InputError):
             reason = "Give [[from, to, price], ...], each rising and starting where the last ends."
             raise cost.error("points", reason) from None
+        if part == "q":
+            self._conversion.remark("The reactive cost {} counts. runopp leaves it out.", cost)
         if _sign(cost, part) > 0:
             return curve
         as_runopp = Piecewise(tuple((p, -amount) for p, amount in points))
@@ -80,6 +87,8 @@ def _sign(cost: Element, part: str) -> int:
 
 
 _FIXED = "As in runopp, the cost of {} does not count: it is not controllable."
+_BESIDE_PIECEWISE = "All of {} counts. Beside a pwl_cost, runopp keeps only cp1_eur_per_mw."
+_MISPLACED = "{} is charged to its DC line. runopp misplaces it when net.gen's index has gaps."
 _NEGATED = (
     "As in runopp, the constant and the square term of {} count with the opposite sign, since "
     "they are on power that is drawn."

@@ -15,7 +15,7 @@ MOST_STEPS = 1000
 def add_loads(conversion: Conversion, costs: Costs) -> None:
     net = conversion.net
     for load in (load for table in LOAD_TABLES for load in net(table)):
-        power = _demand(load) * load.number("scaling", 1.0)
+        power = _demand(load) * load.unless_absent("scaling", 1.0)
         place = {"bus": net.bus(load), "in_service": load.in_service, "name": load.name}
         shares = _shares(load) if net.options.get("voltage_depend_loads", True) else {}
         row = conversion.add("loads", **place, p_mw=power.real, q_mvar=power.imag, **shares)
@@ -23,7 +23,7 @@ def add_loads(conversion: Conversion, costs: Costs) -> None:
             conversion.add("shunts", **place, g_mw=load["pz_mw"], b_mvar=-load["qz_mvar"])
         elif load.table.startswith("asymmetric"):
             conversion.remark(
-                "The phases of {} are summed, as in runpp. runopp leaves them out.", load
+                "The phases of {} are summed, as in runpp. runopp and rundcpp omit them.", load
             )
         if load.table in ("load", "storage") and load.flag("controllable") and has_range(load):
             curves = {

@@ -41,6 +41,10 @@ class Element:
         except (TypeError, ValueError, OverflowError):
             raise self.error(column, f"{value!r:.40} is not a number.") from None
 
+    def unless_absent(self, column: str, otherwise: float) -> float:
+        """An empty cell would make pandapower's answer NaN, so it is no default."""
+        return self[column] if column in self else otherwise
+
     def flag(self, column: str, *, otherwise: bool = False) -> bool:
         if (value := self.given(column, otherwise)) not in (True, False):
             raise self.error(column, f"{value!r:.40} is not True or False.")

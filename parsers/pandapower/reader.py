@@ -103,6 +103,14 @@ def _notes(conversion: Conversion) -> list[str]:
         for unit in units
     ):
         notes.append("A unit that shares the slack stops at its P limit. In runpp it does not.")
+    if changed := [
+        name
+        for name, usual in columns.MODEL_OPTIONS.items()
+        if net.options.get(name, usual) != usual
+    ]:
+        notes.append(
+            f"The net's {', '.join(changed)} also holds in an optimisation. In runopp it does not."
+        )
     if net.options.get("enforce_q_lims"):
         notes.append(
             "A unit leaves its reactive limit once it can hold its voltage. In runpp it stays."

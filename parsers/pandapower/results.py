@@ -36,9 +36,15 @@ def fill_results(net: Any, point: Network, tables: Any) -> None:
         powers = net[f"res_{table}"][drawn.columns].groupby(net[table]["bus"].astype(int)).sum()
         drawn += powers.reindex(drawn.index, fill_value=0.0) * (-1 if table in _PRODUCING else 1)
     buses = tables.buses.loc[net.bus.index].set_axis(net.bus.index)
-    net["res_bus"] = pd.DataFrame({"vm_pu": buses["vm_pu"], "va_degree": buses["va_deg"], **drawn})
+    net["res_bus"] = pd.DataFrame(
+        {"vm_pu": buses["vm_pu"], "va_degree": _wrapped(buses["va_deg"]), **drawn}
+    )
     if buses["marginal_p"].notna().any():
         net["res_bus"] = net["res_bus"].assign(lam_p=buses["marginal_p"], lam_q=buses["marginal_q"])
+
+
+def _wrapped(degrees: pd.Series) -> pd.Series:
+    return degrees.where(degrees.abs() <= 180, (degrees + 180) % 360 - 180)
 
 
 def _fill(net: Any, table: str, row_of: Any) -> None:
@@ -52,7 +58,7 @@ class _Results:
         self._net, self._vm, self._va = (
             net,
             tables.buses["vm_pu"].to_dict(),
-            tables.buses["va_deg"].to_dict(),
+            _wrapped(tables.buses["va_deg"]).to_dict(),
         )
         self._kv = point.buses["base_kv"].to_dict()
         self._drawn: dict[str, complex] = defaultdict(complex)
@@ -107,6 +113,7 @@ class _Results:
         if (kind := switch.text("et")) in SWITCHED:
             branch = self._net.referred(switch, "element", SWITCHED[kind])
             own = getattr(self, branch.table)(branch)
+            own |= dict.fromkeys(["i_from_ka", "i_to_ka"], own.get("i_ka"))  # of a line, the larger
             sides = (
                 s for s in ("from", "to", *SIDES) if branch.number(f"{s}_bus", -1) == switch["bus"]
             )

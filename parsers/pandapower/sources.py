@@ -70,6 +70,13 @@ class Sources:
             if is_grid
             else self._scheduled(unit, "p_mw", limits["p_min_mw"], limits["p_max_mw"])
         )
+        if not (is_grid or is_controllable(unit)):
+            if not limits["p_min_mw"] <= p <= limits["p_max_mw"]:
+                self._conversion.remark(_BEYOND_LIMITS, unit)
+            if p != unit["p_mw"]:
+                self._conversion.remark(
+                    "{} is held at its MW in runpp. runopp takes p_mw unscaled.", unit
+                )
         if not is_grid and not (is_controllable(unit) and has_range(unit)):
             held = p if is_slack and not is_controllable(unit) else math.nan
             limits |= {"p_min_mw": held, "p_max_mw": held}
@@ -90,7 +97,11 @@ class Sources:
 
     def _static_unit(self, unit: Element) -> None:
         """runopp keeps one that is not controllable within its limits, and runpp only if asked."""
-        limits, is_free, scaling = ranges(unit), is_controllable(unit), unit.number("scaling", 1)
+        limits, is_free, scaling = (
+            ranges(unit),
+            is_controllable(unit),
+            unit.unless_absent("scaling", 1),
+        )
         p_range = limits["p_min_mw"], limits["p_max_mw"]
         p, held_p = (
             self._scheduled(unit, "p_mw", *p_range),
@@ -124,7 +135,7 @@ class Sources:
 
     def _scheduled(self, unit: Element, column: str, low: float, high: float) -> float:
         is_limited = self._net.options.get(f"enforce_{column[0]}_lims")
-        return unit.number("scaling", 1) * float(
+        return unit.unless_absent("scaling", 1) * float(
             np.clip(unit[column], low, high) if is_limited else unit[column]
         )
 
@@ -212,6 +223,7 @@ def _at(curve: np.ndarray, p: Any) -> tuple[Any, Any]:
     return np.interp(p, curve[:, 0], curve[:, 1]), np.interp(p, curve[:, 0], curve[:, 2])
 
 
+_BEYOND_LIMITS = "As in runopp, {} is not controllable and holds its MW, beyond its limits."
 _CURVE = "The capability curve of {} holds as its MW move. runopp reads it only at p_mw."
 _LOSSES = (
     "As in pandapower, loss_percent of {} is of the MW sent in a power flow, and of those that "

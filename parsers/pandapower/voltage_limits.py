@@ -20,12 +20,15 @@ def set_voltage_limits(
     units = [unit for table in ("ext_grid", "gen") for unit in net(table) if unit.in_service]
     for bus in net("bus"):
         given[node[bus.index]].append(_limits(bus))
+    own = {key: set(limits) for key, limits in given.items()}
     for gen in (unit for unit in units if unit.table == "gen"):
         given[node[net.bus(gen)]].append(_limits(gen))
     held = {node[net.bus(unit)]: unit for unit in units if not is_controllable(unit)}
     for bus in net("bus"):
         lows, highs = zip(*given[node[bus.index]], strict=True)
         low, high = max(lows), min(highs)
+        if len(own[node[bus.index]]) > 1:
+            conversion.remark(_JOINED, bus)
         if math.isinf(low) or math.isinf(high):
             low, high = _assumed(low, high)
             conversion.buses[bus.index]["default_limits"] = True
@@ -68,5 +71,6 @@ def _assumed(low: float, high: float) -> tuple[float, float]:
 
 
 _ASSUMED = "Where {} has no voltage limit, it is given 0.9 to 1.1 pu. runopp would allow 0 to 2."
+_JOINED = "Closed switches join {}, so the tightest limits hold. runopp takes those of one bus."
 _WARD = "As in runopp, an optimisation moves the inner voltage of {} within its bus's limits."
 _OVERRULED = "As in runopp, {} is not controllable and holds its vm_pu, beyond its bus's limits."

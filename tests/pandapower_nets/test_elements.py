@@ -278,6 +278,8 @@ def test_a_change_that_the_net_cannot_take_is_named():
     ("table", "column", "value", "reason"),
     [
         ("line", "length_km", np.nan, "number is needed"),
+        ("poly_cost", "cp1_eur_per_mw", np.nan, "number is needed"),
+        ("load", "scaling", np.nan, "number is needed"),
         ("line", "to_bus", 77, "no bus 77"),
         ("bus", "vn_kv", 0.0, "above 0"),
         ("sgen", "min_p_mw", 5.0, "above max_p_mw"),
@@ -298,3 +300,44 @@ def test_an_element_is_chosen_by_its_own_name():
         True,
         False,
     ]
+
+
+def test_an_optimum_replays_although_the_net_shares_its_slack():
+    net = held_gen()
+    net.gen["slack_weight"] = 1.0
+    pp.set_user_pf_options(net, distributed_slack=True)
+    solved = opf.solve(net, "cost").to_pandapower()
+    assert runpp(solved).res_gen["p_mw"][0] == approx(solved.res_gen["p_mw"][0])
+
+
+def test_angles_come_back_within_half_a_turn():
+    net = behind_a_transformer(shift_degree=330)
+    ours, theirs = opf.flow(net).to_pandapower(), runpp(net)
+    assert ours.res_bus["va_degree"][3] == approx(theirs.res_bus["va_degree"][3], abs=1e-5)
+
+
+def joined_with_other_limits(net):
+    pp.create_switch(net, 2, pp.create_bus(net, 20, min_vm_pu=0.9, max_vm_pu=1.0), "b")
+
+
+def beside_a_piecewise_cost(net):
+    net.poly_cost["cp0_eur"] = 5.0
+    pp.create_pwl_cost(net, pp.create_sgen(net, 1, 0, **ranged(0, 1, 1)), "sgen", [[0, 1, 9]], "q")
+
+
+@pytest.mark.parametrize(
+    ("change", "words"),
+    [
+        (lambda net: net.gen.__setitem__("scaling", 0.5), "runopp takes p_mw unscaled"),
+        (lambda net: net.gen.__setitem__("max_p_mw", 2.0), "holds its MW, beyond its limits"),
+        (lambda net: pp.set_user_pf_options(net, trafo_model="pi"), "trafo_model also holds"),
+        (joined_with_other_limits, "the tightest limits hold"),
+        (beside_a_piecewise_cost, "runopp keeps only cp1"),
+        (beside_a_piecewise_cost, "runopp leaves it out"),
+    ],
+)
+def test_a_difference_from_runopp_is_named(change, words):
+    net = held_gen()
+    assert not said(opf.read(net), words)
+    change(net)
+    assert said(opf.read(net), words)
