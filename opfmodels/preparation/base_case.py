@@ -116,7 +116,7 @@ def no_worse(network: Network, *, redispatch: bool) -> list[Widening]:
         for end, sign in zip(ends, (-1, 1), strict=True):
             if end and (broken := frame["in_service"] & (sign * (value - frame[end]) > room)).any():
                 found.append(Widening(table, end, frame[end][broken], value[broken] + sign * room))
-    return found + [*_shifted_curves(grid, base, ROOM * natural_mva)]
+    return [*found, *_shifted_curves(grid, base, ROOM * natural_mva)]
 
 
 def _shifted_curves(grid: Grid, base: Tables, room: float) -> Iterator[Widening]:

@@ -1,6 +1,5 @@
 """Costs as `runopp` charges them, for each element's output: what it draws is negative."""
 
-import math
 from itertools import pairwise
 
 from parsers.costs import Cost, Piecewise, Polynomial

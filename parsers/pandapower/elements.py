@@ -43,7 +43,7 @@ class Element:
 
     def unless_absent(self, column: str, otherwise: float) -> float:
         """An empty cell would make pandapower's answer NaN, so it is no default."""
-        return self[column] if column in self else otherwise
+        return otherwise if column not in self._cells else self[column]
 
     def flag(self, column: str, *, otherwise: bool = False) -> bool:
         if (value := self.given(column, otherwise)) not in (True, False):

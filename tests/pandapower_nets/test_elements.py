@@ -40,7 +40,7 @@ def held_gen():
 
 def gen_with_voltage_limits():
     net = feeder(controllable=True)
-    gen = pp.create_gen(net, 2, 3, **ranged(0, 12, 1), min_vm_pu=0.955, max_vm_pu=0.97)
+    gen = pp.create_gen(net, 2, 3, **ranged(0, 12, 1), min_vm_pu=0.96, max_vm_pu=1.02)
     return priced(net, "gen", gen, 10)
 
 
