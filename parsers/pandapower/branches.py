@@ -58,9 +58,10 @@ class Branches:
         y = complex(1e-6 * line.number("g_us_per_km", 0), susceptance) * km * count * ohms / 2
         ka = line.number("max_i_ka", 0) * line.number("df", 1) * count
         mva = math.sqrt(3) * self._net.kv(line, "from_bus") * ka
-        ratio = self._net.kv(line, "to_bus") / self._net.kv(line, "from_bus")
+        if line.in_service and self._net.kv(line, "to_bus") != self._net.kv(line, "from_bus"):
+            self._conversion.remark(_TWO_VOLTAGES, line)
         start, end = self._end(line, "from_bus"), self._end(line, "to_bus")
-        self._add(line, start, end, Pi(z, y, y), **_rated(line, mva, mva * ratio))
+        self._add(line, start, end, Pi(z, y, y), **_rated(line, mva, mva))
 
     def _trafo(self, trafo: Element) -> None:
         net, sides = self._net, ["hv", "lv"]
@@ -179,6 +180,10 @@ def _rated(element: Element, near_mva: float, far_mva: float) -> dict[str, float
     return {"rating_mva": share * near_mva, "to_rating_ratio": far_mva / near_mva}
 
 
+_TWO_VOLTAGES = (
+    "The ends of {} differ in vn_kv. As in runopp, both are rated at the from bus's voltage, so "
+    "runpp can show a higher loading."
+)
 _CONTROL = "An optimisation moves the tap of {}, for its `oltc`. runopp would hold it."
 _HELD_TAP = "The tap of {} is held despite `oltc`: only plain ratio steps with a range can move."
 _IGNORED_TAP = (
