@@ -154,8 +154,6 @@ def refuse_what_is_not_modelled(net: Net) -> None:
         raise InputError(
             "These elements are not modelled. Switch them off.", field=f"net.{element.table}"
         )
-    if "p_kw" in net.frame("load"):
-        raise InputError("The net is from pandapower 1. Load and save it with a later version.")
     ratio = net.options.get("switch_rx_ratio", 2)
     if net.options.get("trafo_model", "t") not in ("t", "pi") or not isinstance(ratio, int | float):
         reason = "trafo_model must be 't' or 'pi', and switch_rx_ratio a number."

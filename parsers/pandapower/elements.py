@@ -70,6 +70,8 @@ class Net:
         self.options = (
             options if isinstance(options := contents.get("user_pf_options"), dict) else {}
         )
+        if "sn_kva" in contents or "p_kw" in self.frame("load"):
+            raise InputError("The net is from pandapower 1. Load and save it with a later version.")
         facts = Element("", "", contents)
         try:
             self.base_mva, self.hertz = facts.positive("sn_mva"), facts.positive("f_hz", 50.0)

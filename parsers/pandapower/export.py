@@ -56,6 +56,9 @@ def _copy_of(source: Net) -> Any:
     for table in ("controller", "characteristic"):
         if table in net:
             net[table] = net[table].iloc[:0]
+    for table in ("trafo", "trafo3w"):  # their splines were among those objects
+        if "tap_dependent_impedance" in net[table]:
+            net[table]["tap_dependent_impedance"] = False
     pandapower.convert_format(net)
     if net.pop("q_capability_characteristic", None) is not None:
         from pandapower.control.util.auxiliary import create_q_capability_characteristics_object

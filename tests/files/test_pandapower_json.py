@@ -80,8 +80,9 @@ def test_nothing_that_it_names_is_imported_or_called(tmp_path, monkeypatch):
         ),
         (json.dumps(document(sn_mva="many")), "sn_mva"),
         (json.dumps(document(ext_grid=None)), "no ext_grid"),
+        (json.dumps(document(sn_mva=None, sn_kva=1000)), "from pandapower 1"),
     ],
-    ids=range(9),
+    ids=range(10),
 )
 def test_a_bad_file_gets_a_reason(text, reason, tmp_path):
     (path := tmp_path / "net.json").write_text(text)

@@ -333,7 +333,8 @@ def beside_a_piecewise_cost(net):
         (lambda net: pp.set_user_pf_options(net, trafo_model="pi"), "trafo_model also holds"),
         (joined_with_other_limits, "the tightest limits hold"),
         (beside_a_piecewise_cost, "runopp keeps only cp1"),
-        (beside_a_piecewise_cost, "runopp leaves it out"),
+        (beside_a_piecewise_cost, "The reactive cost"),
+        (lambda net: net.bus.__setitem__("vn_kv", [20.0, 20.0, 10.0]), "differ in vn_kv"),
     ],
 )
 def test_a_difference_from_runopp_is_named(change, words):
@@ -341,3 +342,13 @@ def test_a_difference_from_runopp_is_named(change, words):
     assert not said(opf.read(net), words)
     change(net)
     assert said(opf.read(net), words)
+
+
+def test_a_net_from_json_replays_without_the_splines_that_it_lost(tmp_path):
+    net = behind_a_transformer()
+    net.trafo = net.trafo.drop(columns="tap_dependency_table").assign(tap_dependent_impedance=True)
+    net.trafo[["vk_percent_characteristic", "vkr_percent_characteristic"]] = 0
+    pp.to_json(net, tmp_path / "net.json")
+    result = opf.flow(tmp_path / "net.json")
+    assert said(result, "the nameplate's impedance")
+    assert runpp(result.to_pandapower()).res_bus["vm_pu"][3] == approx(result.buses["vm_pu"][3])
