@@ -89,14 +89,23 @@ class Equations:
         return voltage * (self.admittance @ voltage).conj() + self.demand(vm) - self.generation
 
     def error(self, vm: Floats, va: Floats, tol: float) -> float:
-        """The largest mismatch, forgiving what rounding leaves at a bus with huge admittances."""
+        """The largest mismatch, in its bus's leeway."""
         mismatch = self.mismatch(vm, va)
         parts = mismatch.real * ~self.grid.buses.reference, mismatch.imag * ~self.regulated
-        return float((np.abs(parts) / np.maximum(self.rounding / tol, 1)).max())
+        return float((np.abs(parts) / self.leeway(tol)).max())
+
+    def leeway(self, tol: float) -> Floats:
+        """By bus, as a multiple of `tol`.
+
+        Huge admittances leave more than that in rounding. Across tiny ones, as on a low-voltage
+        feeder of a transmission network, that mismatch would be a visible error in the voltage.
+        """
+        strength = np.where(self._strength > 0, self._strength / self.grid.scale.power, 1)
+        return np.maximum(1e-14 * self._strength / tol, np.minimum(strength, 1))
 
     @cached_property
-    def rounding(self) -> Floats:
-        return 1e-14 * abs(self.admittance).sum(axis=1)
+    def _strength(self) -> Floats:
+        return abs(self.admittance).sum(axis=1)
 
     def residual(self, vm: Floats, va: Floats) -> Floats:
         """The mismatches that must vanish: P where the angle is free, then Q where |V| is."""

@@ -72,7 +72,9 @@ class Costs:
             reason = "Give [[from, to, price], ...], each rising and starting where the last ends."
             raise cost.error("points", reason) from None
         if part == "q":
-            self._conversion.remark("The reactive cost {} counts. runopp's answer can differ.", cost)
+            self._conversion.remark(
+                "The reactive cost {} counts. runopp's answer can differ.", cost
+            )
         if _sign(cost, part) > 0:
             return curve
         as_runopp = Piecewise(tuple((p, -amount) for p, amount in points))

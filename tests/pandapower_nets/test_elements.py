@@ -352,3 +352,17 @@ def test_a_net_from_json_replays_without_the_splines_that_it_lost(tmp_path):
     result = opf.flow(tmp_path / "net.json")
     assert said(result, "the nameplate's impedance")
     assert runpp(result.to_pandapower()).res_bus["vm_pu"][3] == approx(result.buses["vm_pu"][3])
+
+
+def test_a_low_voltage_feeder_under_a_transmission_grid_is_solved_as_closely():
+    net = pp.create_empty_network()
+    grid, street, house = (pp.create_bus(net, kv) for kv in (110, 0.4, 0.4))
+    pp.create_ext_grid(net, grid)
+    pp.create_load(net, grid, 200)
+    pp.create_transformer_from_parameters(net, grid, street, 1, 110, 0.4, 1, 6, 0, 0)
+    pp.create_line_from_parameters(net, street, house, 1, 1.9, 0.1, 0, 0.1)
+    load = pp.create_load(net, house, 0)
+    for kw in range(1, 12):
+        net.load.loc[load, "p_mw"] = kw / 1000
+        theirs = runpp(net, tolerance_mva=1e-11).res_bus["vm_pu"][house]
+        assert opf.flow(net).buses["vm_pu"][house] == approx(theirs, abs=1e-7)

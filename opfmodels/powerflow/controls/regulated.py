@@ -70,8 +70,8 @@ class RegulatedFlow:
         return np.concatenate([mismatch.real, mismatch.imag, self._voltage_error(point)])[self.rows]
 
     def error(self, residual: Floats, tol: float) -> float:
-        """The largest, forgiving what rounding leaves at a bus with huge admittances."""
-        of_powers = np.maximum(self.passive.rounding / tol, 1)
+        """The largest, in its row's leeway."""
+        of_powers = self.passive.leeway(tol)
         leeway = np.concatenate([of_powers, of_powers, np.full(len(self._leader), 1 / self._power)])
         return float((np.abs(residual) / leeway[self.rows]).max(initial=0))
 
