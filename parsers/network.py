@@ -13,7 +13,7 @@ import pandas as pd
 from parsers import html
 from parsers.errors import InputError, listing, suggestion
 from parsers.naming import Selector, select
-from parsers.schema import CONTROLS, DEVICES, FLOW_LIMITS, TABLES
+from parsers.schema import CONTROLS, DEVICES, FLOW_LIMITS, RESPONSES, TABLES
 from parsers.validation import Rows, validated_tables
 
 if TYPE_CHECKING:
@@ -63,6 +63,7 @@ class Network:
     notes: tuple[str, ...]  # what was assumed or changed on the way here
     controls: tuple[str, ...]  # those that the case asks a power flow to apply
     flow_limit: str  # what its ratings limit: mva, mw or current
+    response: str = "strict"  # what its contingencies assume of the generators: strict or standard
     buses: pd.DataFrame
     loads: pd.DataFrame
     generators: pd.DataFrame
@@ -99,6 +100,7 @@ class Network:
         notes: Iterable[str] = (),
         controls: Iterable[str] = (),
         flow_limit: str = "mva",
+        response: str = "strict",
         original: Original | None = None,
         remainder: Remainder | None = None,
     ) -> None:
@@ -107,7 +109,11 @@ class Network:
         if flow_limit not in FLOW_LIMITS:
             reason = f"Ratings cannot limit {flow_limit!r}. {suggestion(flow_limit, FLOW_LIMITS)}"
             raise InputError(reason, field="flow_limit")
-        self.base_mva, self.name, self.flow_limit = float(base_mva), name, flow_limit
+        if response not in RESPONSES:
+            reason = f"There is no response {response!r}. {suggestion(response, RESPONSES)}"
+            raise InputError(reason, field="response")
+        self.base_mva, self.name = float(base_mva), name
+        self.flow_limit, self.response = flow_limit, response
         self.notes = tuple(dict.fromkeys(notes))
         self.controls, self.original, self.remainder = known_controls(controls), original, remainder
         given = (buses, loads, generators, branches, shunts, areas, contingencies)
@@ -116,8 +122,9 @@ class Network:
 
     def replace(self, **changes: Any) -> Network:
         """A validated copy, with any of the constructor's arguments changed."""
-        facts = "base_mva", "name", "notes", "controls", "flow_limit", "original", "remainder"
-        arguments = {key: getattr(self, key) for key in (*TABLES, *facts)} | changes
+        facts = "base_mva", "name", "notes", "controls", "flow_limit", "response"
+        keys = *TABLES, *facts, "original", "remainder"
+        arguments = {key: getattr(self, key) for key in keys} | changes
         if kept := [name for name in DEVICES if name not in changes and len(arguments[name])]:
             return _with_devices(arguments, kept)
         return Network(**arguments)

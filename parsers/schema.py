@@ -273,6 +273,7 @@ DEVICES = {
 
 TABLES = _NETWORK | DEVICES
 FLOW_LIMITS = ("mva", "mw", "current")
+RESPONSES = ("strict", "standard")  # of the generators, to a contingency
 
 # Each pair of limits: its table, the column that it bounds (if one does), and its own columns.
 LIMITS = [
