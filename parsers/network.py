@@ -40,12 +40,18 @@ class Original:
     data: bytes = field(repr=False)
 
 
+# A row's buses, its own first, and its circuit or its machine's ID.
+Identifier = tuple[tuple[int, ...], str]
+
+
 @dataclass(frozen=True)
 class Remainder:
     """What a network's source holds beyond its tables. Copies of the network share it."""
 
     described: tuple[str, ...] = ()  # for the notes on a new file
     net: Mapping[str, Any] | None = field(default=None, repr=False)  # pandapower's own tables
+    # By table and row, what a RAW file calls its machines and branches.
+    identifiers: Mapping[tuple[str, int], Identifier] = field(default_factory=dict, repr=False)
 
     def __deepcopy__(self, memo: dict[int, Any]) -> Remainder:
         return self

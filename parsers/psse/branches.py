@@ -25,6 +25,7 @@ def add_lines(case: Case) -> None:
             **circuit(line),
             **ratings(line),
         )
+        case.identifiers["branches", row] = ends, line.text("CKT", "1")
         for bus, end in zip(ends, "IJ", strict=True):
             add_end_shunt(case, line.line, bus, row, complex(line[f"G{end}"], line[f"B{end}"]))
     if threshold > LARGEST_JUMPER:
@@ -33,16 +34,18 @@ def add_lines(case: Case) -> None:
 
 def add_switches(case: Case) -> None:
     for switch in case.frame.records("SYSTEM SWITCHING DEVICE"):
-        case.add(
+        ends = switch.bus("I", case.buses), switch.bus("J", case.buses)
+        row = case.add(
             "branches",
             switch.line,
-            from_bus=switch.bus("I", case.buses),
-            to_bus=switch.bus("J", case.buses),
+            from_bus=ends[0],
+            to_bus=ends[1],
             name="switch",
             in_service=switch.code("STAT", 0, 2) > 0,  # 2 is stuck closed
             x_pu=switch["X"] if abs(switch["X"]) > LARGEST_JUMPER else 0.0,
             **ratings(switch),
         )
+        case.identifiers["branches", row] = ends, switch.text("CKT", "1")
 
 
 def choose_flow_limit(case: Case) -> None:

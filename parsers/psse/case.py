@@ -6,7 +6,7 @@ from typing import Any
 
 from parsers.draft import Draft
 from parsers.errors import listing
-from parsers.network import Network
+from parsers.network import Identifier, Network, Remainder
 from parsers.psse.framing import Frame
 from parsers.psse.records import number
 
@@ -18,6 +18,7 @@ class Case(Draft):
         super().__init__(framed.title, framed.header.positive("SBASE"))
         self.frame = framed
         self.buses: dict[int, Row] = {}  # the rows of the file's own buses, by number
+        self.identifiers: dict[tuple[str, int], Identifier] = {}  # companion files go by them
         self._remarks: dict[str, list[object]] = defaultdict(list)
         self._identities: set[tuple[str, tuple[object, ...]]] = set()
 
@@ -42,4 +43,5 @@ class Case(Draft):
     def network(self) -> Network:
         for note, elements in self._remarks.items():
             self.notes.append(note.format(listing(list(dict.fromkeys(elements)))))
+        self.remainder = Remainder(identifiers=self.identifiers)
         return super().network()

@@ -72,7 +72,8 @@ def _add_generator(case: Case, unit: Record) -> None:
         )
     if row["in_service"] and unit["BASLOD"]:
         case.remark("The machine at bus {} has a BASLOD, which does not limit a redispatch.", bus)
-    case.add("generators", unit.line, **row | _wind_control(case, unit, bus))
+    position = case.add("generators", unit.line, **row | _wind_control(case, unit, bus))
+    case.identifiers["generators", position] = (bus,), unit.text("ID", "1")
 
 
 def _wind_control(case: Case, unit: Record, bus: int) -> Row:

@@ -183,6 +183,8 @@ def _add_branch(
         **ratings(winding.record),
         **control,
     )
+    others = (each.bus for each in transformer.windings if each is not winding)
+    case.identifiers["branches", row] = (winding.bus, *others), transformer.head.text("CKT", "1")
     if winding is transformer.windings[0]:
         add_end_shunt(case, line, winding.bus, row, _magnetising(case, transformer))
 
