@@ -34,7 +34,8 @@ class Draft:
         self.tables[table], self._lines[table] = columns, list(lines)
 
     def network(self) -> Network:
-        tables = {"buses": None} | {name: rows for name, rows in self.tables.items() if len(rows)}
+        tables: dict[str, Any] = {"buses": None}
+        tables |= {name: rows for name, rows in self.tables.items() if len(rows)}
         try:
             network = Network(
                 **tables,

@@ -2,16 +2,17 @@
 
 import os
 import re
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from parsers.cases import locate
 from parsers.errors import InputError
 from parsers.network import Network, Original
 from parsers.text import decode, read_bytes
 
-Source = str | os.PathLike[str] | Mapping[str, Any] | Network
+File = str | os.PathLike[str]
+Source = File | Mapping[str, Any] | Network
 
 _SIGNATURE = re.compile(  # the first line that only one format would have
     r"""^(?: (?P<cdf>      [ \t]*+ BUS\ DATA\ FOLLOWS )
@@ -47,8 +48,23 @@ def reader_of(ending: str) -> Callable[[str], Network]:
             return read_raw
 
 
-def read(case: Source) -> Network:
-    """Read a file, a case by name such as "example", a PYPOWER dictionary or a pandapower net."""
+def read(case: Source, with_files: File | Iterable[File] | None = None) -> Network:
+    """Read a file, a case by name such as "example", a PYPOWER dictionary or a pandapower net.
+
+    `with_files` adds PSS/E's .con, .inl and .rop files, or MATPOWER change tables.
+    """
+    network = _read_case(case)
+    if with_files is None:
+        return network
+    is_several = isinstance(with_files, Iterable) and not isinstance(with_files, str | bytes)
+    for file in cast(Iterable[File], with_files if is_several else [with_files]):
+        from parsers.companions.adding import with_file
+
+        network = with_file(network, file)
+    return network
+
+
+def _read_case(case: Source) -> Network:
     if isinstance(case, Network):
         return case
     if isinstance(case, Mapping) and "ext_grid" in case:

@@ -44,7 +44,7 @@ class _Statement:
 def read_fields(text: str) -> dict[str, Any]:
     """The fields of the case: numbers, strings, lists of names and `Matrix` objects."""
     script = _Script()
-    statements = _statements(_without_comments(text))
+    statements = statements_of(text)
     for statement in statements:
         if statement.text in ("return", "end", "endfunction") and not script.open_blocks:
             break
@@ -52,6 +52,10 @@ def read_fields(text: str) -> dict[str, Any]:
     if script.open_blocks:
         raise InputError("An `if` has no `end`. Is the file cut short?")
     return script.fields()
+
+
+def statements_of(text: str) -> Iterator[_Statement]:
+    return _statements(_without_comments(text))
 
 
 class _Script:

@@ -1,0 +1,1 @@
+"""Files that add to a case: contingencies, participation factors and costs."""
