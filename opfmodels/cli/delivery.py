@@ -24,7 +24,7 @@ class Delivery:
     plots: Sequence[str]  # one for each picture among the outputs, in their order
     colour: str | None
 
-    def check(self, case: str) -> None:
+    def check(self, case: str, with_files: Sequence[str] = ()) -> None:
         """Before the solve, so that none is wasted."""
         endings = [Path(output).suffix.lower() for output in self.outputs]
         pictures, is_report = sum(ending in IMAGES for ending in endings), False
@@ -33,7 +33,7 @@ class Delivery:
 
             is_report = any(ending in REPORT_ENDINGS for ending in endings)
             for output in self.outputs:
-                check_output(output, case, ENDINGS)
+                check_output(output, case, ENDINGS, with_files)
         chosen_sections(self.sections)
         if self.sections and not is_report:
             raise InputError(

@@ -4,6 +4,7 @@ import os
 
 import click
 
+from opfmodels.cli import options
 from opfmodels.cli.running import NO_SOLUTION
 from opfmodels.results.escaping import printable
 
@@ -12,13 +13,15 @@ MOST_FINDINGS = 15  # of one kind
 
 @click.command()
 @click.argument("case")
+@options.with_files
 @click.option("--all", "everything", is_flag=True, help="List every finding, however many.")
 @click.option("--json", "as_json", is_flag=True, help="Print the findings as JSON.")
-def check(case: str, everything: bool, as_json: bool) -> int:
+def check(case: str, with_files: tuple[str, ...], everything: bool, as_json: bool) -> int:
     """Look CASE over for data that is probably wrong. Exits with 1 if it cannot be optimised."""
     from opfmodels.api.data_check import check, tally
+    from parsers import read
 
-    findings = check(case)
+    findings = check(read(case, with_files))
     if as_json:
         click.echo(findings.to_json(orient="records"))
     else:
@@ -36,14 +39,15 @@ def check(case: str, everything: bool, as_json: bool) -> int:
 @click.command()
 @click.argument("case", metavar="IN")
 @click.argument("output", metavar="OUT")
-def convert(case: str, output: str) -> None:
+@options.with_files
+def convert(case: str, output: str, with_files: tuple[str, ...]) -> None:
     """Write IN in the format that OUT's ending names: .m, .mat, .cdf, .pwf or .raw."""
     import parsers
     from opfmodels.cli.outputs import check_output
     from parsers.writing import WRITERS
 
-    check_output(output, case, WRITERS)
-    network = parsers.read(case)
+    check_output(output, case, WRITERS, with_files)
+    network = parsers.read(case, with_files)
     for note in (*network.notes, *parsers.write(network, output)):
         click.echo(f"Note: {printable(note)}")
     click.echo(f"Wrote {output}")
@@ -51,14 +55,15 @@ def convert(case: str, output: str) -> None:
 
 @click.command()
 @click.argument("case")
+@options.with_files
 @click.option("--output", metavar="FILE.toml", help="Write it here, and not to the terminal.")
-def study(case: str, output: str | None) -> None:
+def study(case: str, with_files: tuple[str, ...], output: str | None) -> None:
     """Write a commented study file for CASE, to edit and pass to --study."""
     from opfmodels.settings.template import template
     from parsers import InputError, read
     from parsers.text import write_atomically
 
-    text = template(read(case))
+    text = template(read(case, with_files))
     if output is None:
         click.echo(text, nl=False)
     elif os.path.lexists(output):

@@ -61,7 +61,16 @@ def keyed(*names: str, shape: str, help: str) -> Decorator:
 
 RANGE = Numbers("LO:HI", ":")
 
+with_files = click.option(
+    "--with",
+    "with_files",
+    multiple=True,
+    metavar="FILE",
+    help="Add a PSS/E .con, .inl or .rop file, or a MATPOWER change table. Repeatable.",
+)
+
 network_options = together(
+    with_files,
     click.option(
         "--study", metavar="FILE.toml", help="Settings from a study file. Flags override it."
     ),

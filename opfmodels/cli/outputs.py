@@ -7,7 +7,9 @@ from pathlib import Path
 from parsers import InputError
 
 
-def check_output(output: str, case: str, endings: Collection[str]) -> None:
+def check_output(
+    output: str, case: str, endings: Collection[str], with_files: Collection[str] = ()
+) -> None:
     path = Path(output)
     if path.suffix.lower() not in endings:
         raise InputError(f"The file's name must end in {', '.join(endings)}.", file=output)
@@ -15,3 +17,5 @@ def check_output(output: str, case: str, endings: Collection[str]) -> None:
         raise InputError("It cannot be written. Does its folder exist?", file=output)
     if os.path.realpath(output) == os.path.realpath(case):
         raise InputError("That would overwrite the case. Choose another name.", file=output)
+    if os.path.realpath(output) in map(os.path.realpath, with_files):
+        raise InputError("That would overwrite a --with file. Choose another name.", file=output)

@@ -61,10 +61,12 @@ def flow(**flags: Any) -> int:
     return _run(flow, **flags)
 
 
-def _run(function: Callable[..., Any], case: str, **flags: Any) -> int:
+def _run(function: Callable[..., Any], case: str, with_files: tuple[str, ...], **flags: Any) -> int:
     from opfmodels.cli.delivery import Delivery
+    from parsers import read
 
     delivery = Delivery(**{field.name: flags.pop(field.name) for field in fields(Delivery)})
     with options.naming_flags():
-        delivery.check(case)
-        return delivery.deliver(function(case, **options.given(flags)))
+        delivery.check(case, with_files)
+        source = read(case, with_files) if with_files else case
+        return delivery.deliver(function(source, **options.given(flags)))
