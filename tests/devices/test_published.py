@@ -28,6 +28,22 @@ def test_powermodels_optima(row, formulation):
     assert run.document["objective"] == approx(float(row["objective"]), abs=float(row["within"]))
 
 
+COMPETITION = [
+    row
+    for row in shared_rows("reference/peers.tsv")
+    if not isinstance(row, dict) or row["case"].startswith("goc/")
+]
+
+
+@pytest.mark.parametrize("row", COMPETITION, ids=lambda row: row.get("case"))
+def test_the_competitions_optima(row, monkeypatch):
+    case = public(row["case"])
+    monkeypatch.chdir(case.parent)
+    run = command("solve", case.name, *row["flags"].split(), "--json")
+    assert run.document["status"] == "optimal"
+    assert run.document["objective"] == approx(float(row["objective"]), abs=float(row["within"]))
+
+
 def without_costs_of_links():
     return opf.read(shipped("t_case9_dcline.m")).update("generators", [3, 4, 5, 6], cost=None)
 
