@@ -182,13 +182,6 @@ def test_participation_in_the_formats_of_cases(tmp_path):
     assert opf.read(tmp_path / "case.pwf").generators["participation"].tolist() == [0.25, 60]
 
 
-def test_participation_in_pandapower():
-    net = pytest.importorskip("pandapower.networks").case9()
-    net.ext_grid["slack_weight"], net.gen["slack_weight"] = 2.0, [3.0, 0.0]
-    units = opf.read(net).generators
-    assert units.set_index("bus")["participation"].to_dict() == {0: 2, 1: 3, 2: 0}
-
-
 def rop(**changes):
     sections = {
         "units": "2,'G2',1,7\n1,1,1,8",

@@ -67,3 +67,10 @@ def test_the_options_of_the_net_are_applied(option):
     assert abs(result.losses_mw - plain) > 0.01
     np.testing.assert_allclose(result.buses["vm_pu"], net.res_bus["vm_pu"], atol=1e-7)
     np.testing.assert_allclose(result.generators["p_mw"][1:], net.res_gen["p_mw"], atol=1e-5)
+
+
+def test_slack_weights_are_participation_factors():
+    net = pytest.importorskip("pandapower.networks").case9()
+    net.ext_grid["slack_weight"], net.gen["slack_weight"] = 2.0, [3.0, 0.0]
+    units = opf.read(net).generators
+    assert units.set_index("bus")["participation"].to_dict() == {0: 2, 1: 3, 2: 0}
