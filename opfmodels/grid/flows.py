@@ -33,7 +33,7 @@ def carried(grid: Grid, state: OperatingPoint, flows: tuple[Any, Any]) -> Floats
     flow_limit = grid.network.flow_limit
     near, far = (
         np.abs(power.real if flow_limit == "mw" else power)
-        / (state.vm[bus] if flow_limit == "current" else 1)
+        / (state.vm[..., bus] if flow_limit == "current" else 1)
         for power, bus in zip(flows, (grid.branches.start, grid.branches.end), strict=True)
     )
     return np.maximum(near, far / grid.branches.to_rating_ratio)

@@ -45,10 +45,10 @@ class Nodes:
 
     def magnitudes(self, vm: Array) -> Array:
         """Of every bus, from those of the roots."""
-        return vm[self.root] * np.abs(self.scale) if self.tree else vm
+        return vm[..., self.root] * np.abs(self.scale) if self.tree else vm
 
     def angles(self, va: Array) -> Array:
-        return va[self.root] + np.angle(self.scale) if self.tree else va
+        return va[..., self.root] + np.angle(self.scale) if self.tree else va
 
     def merged(self, matrix: csr_array, scale: Array) -> csr_array:
         """An admittance matrix between roots. The rows of the other buses are empty."""

@@ -8,7 +8,7 @@ from opfmodels.grid import Flags, Floats, Grid
 def with_active_balance(grid: Grid, pg: Floats, shortfall: Floats) -> Floats:
     """The units of each reference node take up its shortfall in equal parts."""
     node = grid.nodes.root[grid.generators.at]
-    return pg + shortfall[node] * _shares(grid, grid.balancing.astype(float))
+    return pg + shortfall[..., node] * _shares(grid, grid.balancing.astype(float))
 
 
 def with_reactive_balance(grid: Grid, qg: Floats, shortfall: Floats, sharing: Flags) -> Floats:

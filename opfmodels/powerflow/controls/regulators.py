@@ -138,7 +138,9 @@ def _plants(
                 state.vm[plants[cut_off]],
             )
         weight[node] = np.maximum(grid.column("generators", "q_share")[sharing], 1e-6)
-    limited = ("q-limits" in controls) & ~grid.buses.reference
+    limited = ("q-limits" in controls) & (
+        ~grid.buses.reference | ("reference-q-limits" in controls)
+    )
     # Last in its group, and so its leader, is a plant that holds its own bus.
     plants = plants[np.argsort(watched[plants] == plants, kind="stable")]
     is_solved = np.abs(grid.buses.vm[watched] - target) < SOLVED

@@ -1,0 +1,100 @@
+"""What acts by itself after an outage. The screening, the model and the cuts all take it from here.
+
+Under `strict`, every plant holds its voltage, and the reference units take up the difference.
+Under `standard`, units share the difference until they reach a limit, and a plant lets its voltage
+go at a reactive limit.
+"""
+
+import copy
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from opfmodels.grid import Flags, Floats, Grid, OperatingPoint
+from opfmodels.powerflow.controls.regulators import Regulators, Source
+from opfmodels.powerflow.driver import Outcome, solve_flow
+from parsers import Network
+
+CONTROLS = {"strict": (), "standard": ("q-limits", "reference-q-limits", "shared-slack")}
+UNMOVED = 1e-9  # natural units
+
+
+@dataclass(frozen=True)
+class Regime:
+    """Who follows and who is at a limit, which is +1 for the upper one and -1 for the lower."""
+
+    shares: dict[int, tuple[int, float]]  # by generator: its island's reference bus, and its share
+    pinned_units: dict[int, int] = field(default_factory=dict)
+    pinned_plants: dict[int, int] = field(default_factory=dict)  # by the bus that they held
+
+
+class Response:
+    """Of a grid whose settings, voltage set-points and schedule are those of `before`."""
+
+    def __init__(self, name: str, grid: Grid, before: OperatingPoint | None = None) -> None:
+        self.name, self.grid, self._start = name, grid, before
+        self.before = before or grid.stored_state()
+        sources = Regulators.of(grid, self.before, CONTROLS[name])
+        is_plant, is_unit = sources.kind == Source.PLANT, sources.kind == Source.UNIT
+        self.q_low, self.q_high = np.full((2, len(grid.buses)), [[-np.inf], [np.inf]])
+        self.q_low[sources.node[is_plant]] = sources.low[is_plant]
+        self.q_high[sources.node[is_plant]] = sources.high[is_plant]
+
+        # These are by unit that shares.
+        self.units, self.share = sources.element[is_unit], sources.weight[is_unit]
+        self.references, self.island = np.unique(sources.watched[is_unit], return_inverse=True)
+        self.room_up = (sources.high - sources.base)[is_unit]
+        self.room_down = (sources.base - sources.low)[is_unit]
+
+    def flow(self) -> Outcome:
+        return solve_flow(self.grid, self._start, controls=CONTROLS[self.name])
+
+    def pick_up(self, need: Floats, running: Flags) -> tuple[Floats, Flags]:
+        """What each unit gives of its island's `need`, and whether it could give more.
+
+        Each column is another outage, with the units that it leaves `running`.
+        """
+        share, sign = self.share[:, None], np.where(need < 0, -1.0, 1.0)[self.island]
+        room = np.where(sign > 0, self.room_up[:, None], self.room_down[:, None]) * 1.0
+        room[~running] = 0
+        level = np.zeros_like(need)
+        while True:  # Newton's method on a concave, piecewise linear sum: each step pins a unit
+            wanted = share * level[self.island]
+            given, free = np.minimum(wanted, room), wanted < room
+            short, slope = np.abs(need) - self.by_island(given), self.by_island(share * free)
+            open_ = (slope > 0) & (short > UNMOVED * self.grid.scale.power + 1e-12 * np.abs(need))
+            if not open_.any():
+                return sign * given, free
+            level += np.divide(short, slope, out=np.zeros_like(level), where=open_)
+
+    def by_island(self, by_unit: Floats) -> Floats:
+        return np.array([by_unit[self.island == k].sum(0) for k in range(len(self.references))])
+
+    def regime(self, after: OperatingPoint | None) -> Regime:
+        """As a power flow found it. Without one, all follow."""
+        grid, before = self.grid, self.before
+        after, ids = after or before, grid.generators.id[self.units]
+        slight, references = UNMOVED * grid.scale.power, grid.buses.id[self.references[self.island]]
+        given = (after.pg - before.pg)[self.units]
+        need = self.by_island(given)[self.island] if len(given) else given
+        is_spent = np.abs(given) >= np.where(need < 0, self.room_down, self.room_up) - slight
+        unit_sides = np.sign(need) * is_spent * (np.abs(need) > slight)
+        sag = before.vm - after.vm
+        plant_sides = np.sign(sag) * grid.holding * (np.abs(sag) > UNMOVED)
+        shares = zip(references.tolist(), self.share.tolist(), strict=True)
+        return Regime(
+            dict(zip(ids.tolist(), shares, strict=True)),
+            {k: int(s) for k, s in zip(ids.tolist(), unit_sides, strict=True) if s},
+            {i: int(s) for i, s in grid.buses.by_id(plant_sides).items() if s},
+        )
+
+
+def with_factors(network: Network) -> Network:
+    """Without participation factors of its own, a case shares by size, whatever the dispatch."""
+    units = network.generators
+    if (units["participation"][units["in_service"]] > 0).any():
+        return network
+    size = units["p_max_mw"].where(np.isfinite(units["p_max_mw"]), units["p_mw"]).clip(lower=0)
+    sharing = copy.copy(network)
+    sharing.generators = units.assign(participation=size * units["balances"])
+    return sharing
