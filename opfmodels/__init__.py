@@ -7,6 +7,7 @@ from opfmodels.version import VERSION
 
 if TYPE_CHECKING:
     from opfmodels import plots
+    from opfmodels.api.contingency_analysis import screen
     from opfmodels.api.data_check import check
     from opfmodels.api.optimisation import build, solve
     from opfmodels.api.power_flow import flow
@@ -61,6 +62,7 @@ __all__ = [
     "inject",
     "plots",
     "read",
+    "screen",
     "solve",
     "sweep",
     "write",
@@ -70,6 +72,7 @@ _HOMES = (
     "parsers",
     "opfmodels.api.power_flow",
     "opfmodels.api.data_check",
+    "opfmodels.api.contingency_analysis",
     "opfmodels.model.problems",
     "opfmodels.model.formulations",
     "opfmodels.model.injections",

@@ -17,6 +17,7 @@ from opfmodels.model.injections import inject
 from opfmodels.model.model import Model
 from opfmodels.model.problems import Problem
 from opfmodels.model.readback import with_model_loads
+from opfmodels.model.response import pin, respond
 from opfmodels.model.starts import no_load
 from opfmodels.model.states import Block, Expression, Scenario, State
 from opfmodels.preparation.changes import taking_up, with_dispatch
@@ -53,17 +54,21 @@ def add_scenario(
 ) -> State:
     """`network` has the loads that the base case has now."""
     network = network or with_model_loads(model.network, model)
-    changed = with_dispatch(scenario.change(network), redispatch=model.redispatch)
+    changed = with_dispatch(
+        scenario.change(network), redispatch=model.redispatch, responsive=scenario.responsive
+    )
     block, grid = pyo.Block(concrete=True), Grid(changed, model.grid.scale)
     model.pyomo.add_component(f"after {scenario.title}", block)
     model.base.built.add(block.local_name)
     with declaring(model, block, grid, start or no_load(grid), scenario) as state:
         _SameLoads(model.pyomo, scenario.load_scale).declare(block, model.formulation)
-        following = _share_controls(model.pyomo, state, scenario.moves)
+        following = _share_controls(model.pyomo, state, scenario)
         tie_taps(block, [name for name in TIED_SETTINGS if scenario.moves.get(name)])
     for own, declared, base in following:
         if own.bounds in (declared, base.bounds):  # twice the same bound would be degenerate
             own.bounds = None, None
+    if scenario.regime:
+        pin(state, scenario.regime)
     for objective in block.component_data_objects(pyo.Objective):  # the base case's alone counts
         objective.deactivate()
     # What was injected straight into a built model gives here what it gives there.
@@ -94,19 +99,18 @@ def _near_collapse(network: Network) -> Network:
     )
 
 
-def _share_controls(
-    model: Block, state: State, moves: Mapping[str, float]
-) -> list[tuple[Any, Any, Any]]:
+def _share_controls(model: Block, state: State, scenario: Scenario) -> list[tuple[Any, Any, Any]]:
     """Returns the variables that equal one of the base case: each, its bounds, and that one."""
     following = []
     block, grid, units = state.block, state.grid, state.grid.generators
-    balancing = grid.balancing
+    answering = respond(model, state, scenario.regime) if scenario.regime else {}
+    balancing = grid.balancing & ~np.isin(units.id, answering.get("generator_p", []))
     block.shared = pyo.ConstraintList()
     for kind in control_kinds(grid):
         own, base = block.component(kind.variable), model.component(kind.variable)
-        allowed = moves.get(kind.name, 0) / kind.scale
+        allowed = scenario.moves.get(kind.name, 0) / kind.scale
         follows = kind.present & ~balancing if kind.name == "generator_p" else kind.present
-        for k in kind.ids[follows].tolist():
+        for k in np.setdiff1d(kind.ids[follows], answering.get(kind.name, [])).astype(int).tolist():
             is_variable = own[k].is_variable_type()
             if k not in base or (is_variable and own[k].has_lb() and own[k].lb == own[k].ub):
                 continue

@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from opfmodels.grid import Floats, Grid
+from opfmodels.powerflow.outages.response import Regime
 from parsers import InputError, Network
 
 Block = Any  # a ConcreteModel, or one of its Blocks; Pyomo has no type information
@@ -22,6 +23,8 @@ class Scenario:
     required: bool = True  # otherwise a study may set it aside
     load_scale: float = 1.0
     moves: Mapping[str, float] = field(default_factory=dict)  # allowed, by kind of control
+    responsive: bool = False  # units can move afterwards, although the base case holds them
+    regime: Regime | None = None  # of the standard response
 
 
 class Injection(NamedTuple):
@@ -44,6 +47,8 @@ class State:
     injections: list[Injection] = field(default_factory=list)
     extended_injections: int = 0  # the first so many are from `extend`
     shared: list[Any] = field(default_factory=list)  # the base case's variables that it follows
+    responders: list[Any] = field(default_factory=list)  # see `response`
+    ranges: dict[str, Any] = field(default_factory=dict)  # of their outputs, when not pinned
 
     # What `limits.survey` has found out about its formulation.
     limits: list[tuple[Any, Any]] = field(default_factory=list)  # each with its declared rows

@@ -51,8 +51,11 @@ def changed(network: Network, settings: Settings) -> Network:
     return network if is_untouched and not settings.edit else network.replace()
 
 
-def with_dispatch(network: Network, *, redispatch: bool) -> Network:
-    """The same network, with each generator's P range replaced by the one that is enforced."""
+def with_dispatch(network: Network, *, redispatch: bool, responsive: bool = False) -> Network:
+    """The same network, with each generator's P range replaced by the one that is enforced.
+
+    After an outage, `responsive` units can move within their ranges although they were held.
+    """
     units = network.generators
     is_free = taking_up(network)
     # A unit stands for a whole system's reserve, but a DC link carries no more than it can.
@@ -63,6 +66,10 @@ def with_dispatch(network: Network, *, redispatch: bool) -> Network:
         p_min_mw=units["p_min_mw"].mask(held, units["p_mw"] - freedom),
         p_max_mw=units["p_max_mw"].mask(held, units["p_mw"] + freedom),
     )
+    if responsive and not redispatch:
+        for column, wider in (("p_min_mw", np.fmin), ("p_max_mw", np.fmax)):
+            held_at = enforced.generators[column]
+            enforced.generators[column] = held_at.where(is_free, wider(held_at, units[column]))
     return enforced
 
 

@@ -80,6 +80,12 @@ class ResultData:
         return self.status in ("optimal", "feasible", "converged")
 
     @property
+    def secure(self) -> bool:
+        """Whether it is solved, and every contingency that was studied holds."""
+        statuses = self.contingencies["status"]
+        return self.solved and not statuses.isin(["insecure", "unscreened"]).any()
+
+    @property
     def is_exact(self) -> bool:
         """Whether its formulation or method claims to solve the AC equations."""
         return self.ac_mismatch_pu is None and self.formulation not in ("dc", "soc")

@@ -34,6 +34,13 @@ _DECIMALS = {"pu": 4, "deg": 2, "%": 1, "": 0}
 
 
 def headline(result: ResultData) -> str:
+    statuses = result.contingencies["status"]
+    if result.solved and (insecure := (statuses == "insecure").sum()):
+        return f"{_outcome(result)}, but {insecure} of {len(statuses)} outages are not secured"
+    return _outcome(result)
+
+
+def _outcome(result: ResultData) -> str:
     status = _STATUSES[result.status]
     if not result.solved or result.objective is None:
         return status

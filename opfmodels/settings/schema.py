@@ -179,8 +179,16 @@ class Settings(BaseModel):
     curve: bool = _procedure(False, "also give the objective for each number of moves")
     max_change: ByControl = _rule({}, "how far each kind of control may move", {"tap": 0.05})
     order_moves: bool = _procedure(False, "put the moves in an order that adds the least violation")
-    contingencies: Names = _procedure((), "FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file")
+    contingencies: Names = _procedure(
+        (), "FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, generators or file"
+    )
     n_1: bool = _procedure(False, "also the loss of each branch")
+    response: Literal["strict", "standard"] | None = _procedure(
+        None, "what acts by itself after a contingency: strict or standard", "strict"
+    )
+    secure_by: Literal["cuts", "states"] | None = _procedure(
+        None, "how a contingency joins the model: cuts or states; by default by size", "states"
+    )
     corrective: ByControl = _procedure(
         {}, "how far each kind of control may move after a contingency", {"generator_p": 10.0}
     )
@@ -219,7 +227,15 @@ class Settings(BaseModel):
     edit: dict[EditedTable, tuple[dict[str, Any], ...]] = _network({}, "changes to chosen elements")
 
     @field_validator(
-        "problem", "formulation", "solver", "preset", "start", "flow_limit", "method", mode="before"
+        "problem",
+        "formulation",
+        "solver",
+        "preset",
+        "start",
+        "flow_limit",
+        "method",
+        "response",
+        mode="before",
     )
     @classmethod
     def _in_any_case(cls, word: Any) -> Any:
@@ -253,6 +269,15 @@ class Settings(BaseModel):
     @property
     def adds_scenarios(self) -> bool:
         return bool(self.contingencies or self.n_1 or self.margin)
+
+    @property
+    def moves_units_afterwards(self) -> bool:
+        return self.response == "standard" or "generator_p" in self.corrective
+
+    def responding(self, of_the_case: str) -> Self:
+        """With the response to a contingency decided."""
+        usual = "standard" if "generators" in self.contingencies else of_the_case
+        return self.model_copy(update={"response": self.response or usual})
 
     def flow_controls(self, of_the_case: tuple[str, ...]) -> tuple[str, ...]:
         words = [] if self.controls == "none" else self.controls.split(",")

@@ -7,8 +7,8 @@ import numpy as np
 
 from opfmodels.grid import Floats, Grid, OperatingPoint
 from opfmodels.grid.flows import branch_flows, carried
-from opfmodels.studies.limits import VOLTAGE_SEVERITY
 
+VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
 TOLERANCE = 5e-5  # natural units. A replay differs this much from a point that is solved to 1e-6.
 
 
@@ -24,8 +24,9 @@ class Excess(NamedTuple):
 
 
 def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
+    """A state with its `flows` may have a row for each of several outages."""
     buses, units, lines = grid.buses, grid.generators, grid.branches
-    across = state.va[lines.start] - state.va[lines.end]
+    across = state.va[..., lines.start] - state.va[..., lines.end]
     balancing = np.where(buses.reference[units.at] | units.follows, state.pg, np.nan)
     for kind, table, low, value, high in (
         ("voltage", "buses", buses.vm_min, state.vm, buses.vm_max),
@@ -45,7 +46,7 @@ def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
             ("max", state.qg - high / grid.base_mva),
         ):
             yield _beyond(f"capability_{side}", "generators", beyond, grid.units("generators"))
-    most = carried(grid, state, branch_flows(grid, state))
+    most = carried(grid, state, state.flows or branch_flows(grid, state))
     yield _beyond("flow", "branches", most - lines.rating, grid.units("branches"))
 
 

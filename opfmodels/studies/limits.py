@@ -16,6 +16,7 @@ from opfmodels.model.limits import IndirectLimit, PlainLimit, limits_of
 from opfmodels.model.model import Model
 from opfmodels.model.states import State
 from opfmodels.studies.controls import settable
+from opfmodels.studies.excess import VOLTAGE_SEVERITY
 
 OPERATING = (
     "voltage",
@@ -24,7 +25,6 @@ OPERATING = (
     "interchange",
     "interface",
 )  # chosen by people, not by a device
-VOLTAGE_SEVERITY = 10.0  # 0.01 pu too low is as bad as 0.1 pu of overload
 LOWEST_VOLTAGE = 0.1  # pu
 
 

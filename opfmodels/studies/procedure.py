@@ -95,7 +95,8 @@ class _Procedure:
                     worst = security.worst(answer.findings, answer.final)
             if not worst:
                 return answer
-            security.add(worst, relaxed)
+            assert answer.findings.screen is not None
+            security.add(worst, answer.findings.screen, relaxed)
             first = None
 
     def _search(self, continuous: Answer) -> Answer:

@@ -187,21 +187,13 @@ def _count_steps(study: Study, result: ResultData) -> None:
 
 
 def _describe_security(study: Study, findings: Findings, result: ResultData) -> None:
-    table = result.contingencies = findings.table(study.network)
-    result.corrections = findings.corrections()
-    if broken := [*findings.violations()]:
-        result.violations = joined(result.violations.assign(contingency=""), *broken)
     if soft := sorted(study.settings.soft.keys() - {"interchange", "interface"}):
         result.notes.append(
             f"After a contingency, the soft limits ({', '.join(soft)}) are not checked. They are "
             "charged only where another limit has brought it into the model."
         )
-    for status, meaning in (
-        ("insecure", "not secured"),
-        ("unscreened", "not screened in time"),
-        ("islands", "cutting off part of the network"),
-    ):
-        if names := table["contingency"][table["status"] == status].tolist():
-            result.notes.append(
-                f"{len(names)} of {len(table)} contingencies, {meaning}: {listing(names)}."
-            )
+    findings.add_to(result, study.network)
+    if secured := findings.secured_by_standard():
+        result.notes.append(
+            f"With --response standard, this point would secure {secured} of the insecure ones."
+        )

@@ -63,6 +63,7 @@ class Study:
     ) -> None:
         self.model, self.seconds, self.hooks, self._auxiliary = model, seconds, hooks, auxiliary
         self.settings = settings.model_copy(update={"preset": "robust"})
+        self.settings = self.settings.responding(model.network.response)
         self.grid: Grid = present[0] if present else model.grid
         self.network: Network = present[1] if present else model.network
         self.power_price, self.deadline = price_of_power(model), hooks.deadline

@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from opfmodels.powerflow.nearby import NearbyFlows
 
 import custom_ipm
 import opfmodels as opf
@@ -15,7 +16,6 @@ from opfmodels.grid import Grid
 from opfmodels.model.model import model_of
 from opfmodels.model.scenarios import add_scenario
 from opfmodels.powerflow.driver import solve_flow
-from opfmodels.powerflow.nearby import NearbyFlows
 from opfmodels.settings.schema import Settings
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from tests.studies.replay import after, assert_secure, broken, with_moves

@@ -1,11 +1,10 @@
 """Contingencies: how they are named, and the network that each one leaves."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from opfmodels.model.states import Scenario
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
 from parsers.energising import energise
@@ -38,9 +37,6 @@ class Contingency:
                 tables["shunts"].loc[tables["shunts"]["branch"] == element, "in_service"] = True
         return energise(network.replace(**tables, interfaces=None, notes=()))
 
-    def scenario(self, moves: Mapping[str, float]) -> Scenario:
-        return Scenario(self.name, self.applied_to, self.required, moves=moves)
-
     def lost_buses(self) -> set[int]:
         return {element for action, element in self.events if action == "lose_bus"}
 
@@ -64,6 +60,9 @@ def contingencies_of(network: Network, settings: Settings) -> list[Contingency]:
     except InputError as error:
         raise InputError(error.reason, field="contingencies") from None
     unique: dict[frozenset[tuple[str, int]], Contingency] = {}
+    named.sort(
+        key=lambda each: not each.required
+    )  # a name of its own keeps one from being set aside
     for each in (*named, *(_single_branches(network) if settings.n_1 else ())):
         unique.setdefault(frozenset(each.events), each)
     return list(unique.values())
@@ -76,6 +75,8 @@ def _named(network: Network, name: str) -> list[Contingency]:
     ]
     if chosen := [each for each in listed if each.name == name]:
         return chosen
+    if name == "generators":
+        return [*_single_units(network)]
     if name != "file":
         events = tuple(event for part in name.split("+") for event in _events(network, part))
         return [Contingency(name, events)]
@@ -98,6 +99,13 @@ def _events(network: Network, text: str) -> Iterator[tuple[str, int]]:
         state = "in" if action == "close_branch" else "out of"
         raise InputError(f"{text!r} changes nothing: that is {state} service already.")
     return ((action, row) for row in changing.tolist())
+
+
+def _single_units(network: Network) -> Iterator[Contingency]:
+    units = network.generators
+    rows = units.index[units["in_service"] & (units["kind"] == "unit")].tolist()
+    for row, name in zip(rows, labels(network, "generators", rows), strict=True):
+        yield Contingency(f"generator:{name}", (("lose_generator", row),), required=False)
 
 
 def _single_branches(network: Network) -> Iterator[Contingency]:

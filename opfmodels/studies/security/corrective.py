@@ -3,11 +3,18 @@
 from dataclasses import replace
 from typing import Any
 
-from opfmodels.grid import Grid, OperatingPoint
+import numpy as np
+
+from opfmodels.grid import OperatingPoint
 from opfmodels.grid.controls import control_kinds
 from opfmodels.model.builder import build_model
 from opfmodels.model.problems import MinDeviation, Problem
+from opfmodels.powerflow.driver import Outcome
+from opfmodels.powerflow.outages.response import Response
+from opfmodels.preparation.changes import with_dispatch
+from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.stopwatch import Stopwatch
+from opfmodels.results.tables import tabulate
 from opfmodels.settings.schema import CONTROL_KINDS, Settings
 from opfmodels.solving.deadline import Deadline
 from opfmodels.solving.hooks import Hooks
@@ -22,7 +29,9 @@ def is_hopeless(study: Study, contingency: Contingency) -> bool:
     """Whether every setting breaks one of its limits, whatever that does to the base case."""
     study.check_time(builds=1, exports=1)
     network, hooks = contingency.applied_to(study.network), replace(study.hooks, observer=None)
-    freedom = {"redispatch": study.model.redispatch, "max_change": {}}
+    responsive = study.settings.moves_units_afterwards
+    network = with_dispatch(network, redispatch=study.model.redispatch, responsive=responsive)
+    freedom = {"redispatch": study.model.redispatch or responsive, "max_change": {}}
     try:
         alone = _alone(network, study.model.problem, study.settings, hooks, freedom)
     except InputError:  # the problem names something that is lost
@@ -32,17 +41,27 @@ def is_hopeless(study: Study, contingency: Contingency) -> bool:
     return least.settled and not least.feasible
 
 
-def corrected(grid: Grid, asked: Settings, deadline: Deadline) -> OperatingPoint | None:
-    """The smallest allowed moves that clear its violations, from the base case's settings."""
+def corrected(
+    response: Response, automatic: Outcome, asked: Settings, deadline: Deadline
+) -> OperatingPoint | None:
+    """The smallest allowed moves that clear its violations, from where the response leaves it."""
+    grid, network, is_standard = response.grid, response.grid.network, response.name == "standard"
+    if is_standard and automatic.converged:
+        network = at_operating_point(network, tabulate(grid, automatic.state))
     weights = {kind.name: kind.natural**-2 for kind in control_kinds(grid)}
     reach = dict.fromkeys(CONTROL_KINDS, 0.0) | asked.corrective
     problem, freedom = (
         MinDeviation(control_weights=weights),
         {"redispatch": True, "max_change": reach},
     )
-    study = _alone(grid.network, problem, asked, Hooks(deadline=deadline), freedom)
+    study = _alone(network, problem, asked, Hooks(deadline=deadline), freedom)
     trial = study.solve(settings=study.settings.brief(MOST_ITERATIONS))
-    return study.points(trial, study.model.base)[0] if trial.feasible else None
+    if not trial.feasible:
+        return None
+    [point] = study.points(trial, study.model.base)
+    if is_standard and "generator_voltage" not in asked.corrective:  # the set-points stay
+        point = replace(point, vm=np.where(grid.holding, response.before.vm, point.vm))
+    return point
 
 
 def _alone(

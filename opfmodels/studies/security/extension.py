@@ -15,6 +15,7 @@ from opfmodels.model.states import Block, State
 from opfmodels.model.user_edits import added_loads, changed_limits
 from opfmodels.solving.readout import excess_of
 from opfmodels.studies.security.screening import Finding, Plan, Screen
+from opfmodels.studies.security.states import scenario_of
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
@@ -39,8 +40,10 @@ def held_to_extension(study: Study, trial: Trial, screen: Screen, finding: Findi
     if finding.severity or (finding.islands and not finding.contingency.required):
         return finding
     study.check_time(builds=1, exports=1)
-    model, start = study.model, screen.after(finding.contingency)[1].state
-    state = add_scenario(model, finding.contingency.scenario({}), study.network, start)
+    model, outcome = study.model, screen.after(finding.contingency)[1]
+    scenario = scenario_of(finding.contingency, screen, outcome)
+    scenario = replace(scenario, moves={})
+    state = add_scenario(model, scenario, study.network, outcome.state)
     try:
         with holding(trial.export.nlp.variables, trial.solution.x):
             _follow_base_case(state, model.pyomo)

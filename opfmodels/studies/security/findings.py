@@ -1,26 +1,28 @@
 """What the screening has found at one operating point, and the tables that tell it."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opfmodels.results.document import STUDY_TABLES
+from opfmodels.results.result import ResultData
 from opfmodels.results.tables import tabulate
-from opfmodels.results.verification import Verification
+from opfmodels.results.verification import Verification, joined
 from opfmodels.studies.excess import TOLERANCE
 from opfmodels.studies.security.contingencies import Contingency
 from opfmodels.studies.security.screening import Finding, Screen
 from parsers import Network
+from parsers.errors import listing
 from parsers.naming import labels
 
 
 @dataclass
 class Findings:
     contingencies: list[Contingency]
-    modelled: set[str]  # the names of those that were in the model
+    modelled: set[str] = field(default_factory=set)  # the names of those that were in the model
     found: dict[Contingency, Finding] = field(default_factory=dict)
     screen: Screen | None = None
 
@@ -34,10 +36,37 @@ class Findings:
     def unscreened(self) -> list[Contingency]:
         return [each for each in self.contingencies if each not in self.found]
 
+    def add_to(self, result: ResultData, network: Network) -> None:
+        table = result.contingencies = self.table(network)
+        result.corrections = self.corrections()
+        if broken := [*self.violations()]:
+            result.violations = joined(result.violations.assign(contingency=""), *broken)
+        for status, meaning in (
+            ("insecure", "not secured"),
+            ("unscreened", "not screened" + " in time" * (result.status != "not_converged")),
+            ("islands", "cutting off part of the network"),
+        ):
+            if names := table["contingency"][table["status"] == status].tolist():
+                result.notes.append(
+                    f"{len(names)} of {len(table)} contingencies, {meaning}: {listing(names)}."
+                )
+
+    def secured_by_standard(self) -> int:
+        """Of those that are insecure under the strict response, at the same point."""
+        screen = self.screen
+        if screen is None or screen.settings.response == "standard":
+            return 0
+        insecure = [f.contingency for f in self.ranked if f.severity and not f.constraint]
+        settings = screen.settings.model_copy(update={"response": "standard"})
+        lenient = replace(screen, settings=settings, corrects=False)
+        return sum(not finding.severity for finding in lenient(insecure)) if insecure else 0
+
     def table(self, network: Network) -> pd.DataFrame:
-        rows = [
-            (f.contingency.name, _status(f), f.lost_mw, *_worst(f, network)) for f in self.ranked
-        ]
+        ranked, names = self.ranked, {}
+        for table in ("buses", "generators", "branches"):
+            ids = list({f.worst[2] for f in ranked if f.worst and f.worst[1] == table})
+            names[table] = dict(zip(ids, labels(network, table, ids), strict=True))
+        rows = [(f.contingency.name, _status(f), f.lost_mw, *_worst(f, names)) for f in ranked]
         rows += [(each.name, "unscreened", np.nan, "", "", np.nan) for each in self.unscreened]
         return pd.DataFrame(
             [(name, status, name in self.modelled, *rest) for name, status, *rest in rows],
@@ -71,10 +100,10 @@ def _status(finding: Finding) -> str:
     return "secure" if finding.corrections is None or finding.corrections.empty else "corrected"
 
 
-def _worst(finding: Finding, network: Network) -> tuple[Any, ...]:
+def _worst(finding: Finding, names: dict[str, dict[int, str]]) -> tuple[Any, ...]:
     if finding.constraint:
         return "constraint", finding.constraint, finding.severity
     if finding.worst:
         kind, table, element, excess = finding.worst
-        return kind, labels(network, table, [element])[0], excess
+        return kind, names[table][element], excess
     return ("no_solution", "", np.nan) if finding.severity else ("", "", 0.0)

@@ -1,33 +1,29 @@
 """Keep in the model only those contingencies that bind, and set aside what cannot be secured."""
 
-import math
-from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import replace
-from multiprocessing import get_context
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from opfmodels.model.scenarios import add_scenario, remove_scenario
+from opfmodels.powerflow.outages.response import with_factors
 from opfmodels.solving.deadline import OutOfTimeError
-from opfmodels.solving.executors import cluster_executor
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from opfmodels.studies.security.corrective import is_hopeless
 from opfmodels.studies.security.extension import as_extended, held_to_extension
 from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.security.screening import Finding, Plan, Screen
+from opfmodels.studies.security.spreading import executor_for, screened
+from opfmodels.studies.security.states import scenario_of, settled
 from opfmodels.studies.security.warm_start import carried_over
 from opfmodels.studies.study import LEAST_PRICE, Study
 from opfmodels.studies.trial import Trial
 
 BLAMED = 0.1  # of the largest violation that is left
 SEVERE = 0.05  # the weighted sum of a contingency's violations
-BATCH = 200  # contingencies in one task
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
-GRACE = 0.5  # seconds past the deadline, for a worker to hand in what it has
 
 
 class Security(ExitStack):
@@ -42,11 +38,8 @@ class Security(ExitStack):
         self._set_aside: set[str] = set()
         self._start: Trial | None = None
         self._executor = study.hooks.executor
-        if self._executor is None and self._contingencies and settings.cluster:
-            self._executor = self.enter_context(cluster_executor(settings.cluster))
-        elif self._executor is None and self._contingencies and settings.jobs > 1:
-            pool = self._executor = ProcessPoolExecutor(settings.jobs, get_context("spawn"))
-            self.callback(lambda: pool.shutdown(wait=study.deadline.left > 0, cancel_futures=True))
+        if self._executor is None and self._contingencies:
+            self._executor = executor_for(settings, study.deadline, self)
 
     def unscreened(self) -> Findings:
         return Findings(self._contingencies, set(self._modelled))
@@ -60,12 +53,12 @@ class Security(ExitStack):
             joining = self._to_join(findings, trial)
         return joining
 
-    def add(self, joining: list[Finding], last: Trial) -> None:
+    def add(self, joining: list[Finding], screen: Screen, last: Trial) -> None:
         study = self._study
         study.check_time(builds=len(joining), exports=study.state_count + len(joining))
         with study.seconds.stage("build"):
             for finding in joining:
-                scenario = finding.contingency.scenario(study.settings.corrective)
+                scenario = scenario_of(finding.contingency, screen)
                 add_scenario(study.model, scenario, study.network)
                 self._modelled[scenario.title] = finding
         self._export(last)
@@ -74,6 +67,7 @@ class Security(ExitStack):
         """The continuous optimum, after setting aside optional contingencies that prevent one."""
         study = self._study
         while True:
+            self._start = settled(study, self._start)
             prices = LEAST_PRICE * study.limits.severity * ~study.limits.required
             trial = study.solve(near=self._start, prices=prices)
             if self._start and not trial.solved:
@@ -139,16 +133,13 @@ class Security(ExitStack):
     def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
         if not listed:
             return
-        study, done = self._study, 0
+        study = self._study
         study.deadline.check()
         screen = findings.screen = findings.screen or self._screen_at(trial)
-        with study.seconds.stage("solve"), suppress(TimeoutError):
-            for found in filter(None, self._in_batches(screen, listed)):
-                for finding in found:
-                    findings.found[finding.contingency] = self._extended(trial, screen, finding)
-                done += len(found)
-                study.say(f"Screened {done} of {len(listed)} contingencies.")
-        if done < len(listed):
+        with study.seconds.stage("solve"):
+            for finding in screened(screen, listed, self._executor, study.say):
+                findings.found[finding.contingency] = self._extended(trial, screen, finding)
+        if any(each not in findings.found for each in listed):
             raise OutOfTimeError
 
     def _extended(self, trial: Trial, screen: Screen, finding: Finding) -> Finding:
@@ -165,14 +156,6 @@ class Security(ExitStack):
             for name, point in zip(names, states, strict=True)
         }
         # Only the model can plan a correction that meets what an extension asks.
-        facts = study.model.redispatch, study.settings, planned, study.model.extend is None
-        timing = study.deadline, study.seconds.expected(builds=1, exports=1)
-        return Screen.at(study.network, study.grid, base, *facts, *timing)
-
-    def _in_batches(self, screen: Screen, listed: list[Contingency]) -> Iterator[list[Finding]]:
-        batches = [listed[first : first + BATCH] for first in range(0, len(listed), BATCH)]
-        if self._executor is None:
-            return map(screen, batches)
-        if math.isinf(left := self._study.deadline.left):
-            return self._executor.map(screen, batches)
-        return self._executor.map(screen, batches, timeout=left + GRACE)
+        facts = study.model.redispatch, study.settings, study.deadline, planned
+        corrections = study.model.extend is None, study.seconds.expected(builds=1, exports=1)
+        return Screen.at(with_factors(study.network), study.grid, base, *facts, *corrections)

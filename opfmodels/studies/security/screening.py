@@ -1,33 +1,33 @@
 """Screen contingencies by power flow, with the settings as they are."""
 
-import copy
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from opfmodels.grid import Flags, Floats, Grid, Injected, OperatingPoint
+from opfmodels.grid import Floats, Grid, Injected, OperatingPoint
 from opfmodels.grid.controls import control_kinds
-from opfmodels.model.user_edits import ChangedLimits
-from opfmodels.powerflow.driver import Outcome, solve_flow
-from opfmodels.powerflow.nearby import NearbyFlows
+from opfmodels.powerflow.driver import Outcome
+from opfmodels.powerflow.outages.response import Response
 from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.moves import moves
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.tables import tabulate
 from opfmodels.settings.schema import Settings
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
-from opfmodels.studies.excess import excesses
+from opfmodels.studies.excess import Excess, excesses
+from opfmodels.studies.security.batches import Batches
 from opfmodels.studies.security.contingencies import Contingency, emergency_tables
-from opfmodels.studies.security.corrective import corrected
 from parsers import InputError, Network
 from parsers.energising import supplying_units
 from parsers.naming import labels
-from parsers.topology import components
+
+if TYPE_CHECKING:  # a screening by itself needs no Pyomo
+    from opfmodels.model.user_edits import ChangedLimits
 
 
 @dataclass(frozen=True)
@@ -45,7 +45,7 @@ class Plan(NamedTuple):
     """What the model says of a contingency that it holds."""
 
     point: OperatingPoint  # with its corrective moves, and its devices as they then stand
-    limits: Sequence[ChangedLimits] = ()  # by an extension
+    limits: Sequence["ChangedLimits"] = ()  # by an extension
 
 
 @dataclass(frozen=True)
@@ -55,11 +55,11 @@ class Screen:
     network: Network  # at the operating point
     injections: Sequence[Injected]  # which are among its loads
     redispatch: bool
-    settings: Settings
-    planned: Mapping[str, Plan]
-    corrects: bool  # it looks for corrective moves by itself
+    settings: Settings  # with its `response` decided
     deadline: Deadline
-    model_seconds: float  # to build and export the network once
+    planned: Mapping[str, Plan] = field(default_factory=dict)
+    corrects: bool = False  # it looks for corrective moves by itself
+    model_seconds: float = 0.0  # to build and export the network once
 
     @classmethod
     def at(cls, network: Network, grid: Grid, state: OperatingPoint, *others: Any) -> "Screen":
@@ -68,61 +68,62 @@ class Screen:
         return cls(solved, state.injections, *others)
 
     def __call__(self, contingencies: Sequence[Contingency]) -> list[Finding]:
-        """Of the first few only, if the deadline passes."""
-        findings = []
+        """Of only some, if the deadline passes."""
+        found: dict[Contingency, Finding] = {}
         with suppress(OutOfTimeError):
-            for each in contingencies:
+            found.update((each.contingency, each) for each in self._quickly(contingencies))
+            for each in (each for each in contingencies if each not in found):
                 self.deadline.check()
-                findings.append(self._quickly(each) or self._thoroughly(each))
-        return findings
+                found[each] = self._thoroughly(each)
+        return [*found.values()]
 
     def __reduce__(self) -> tuple[Any, ...]:
         return Screen, tuple(getattr(self, each.name) for each in fields(self))
 
-    def after(self, contingency: Contingency) -> tuple[Grid, Outcome]:
+    def response(self, contingency: Contingency) -> Response:
+        """Of the network that it leaves, from the settings that are planned for it."""
         plan = self.planned.get(contingency.name)
         grid = self._grid(contingency.applied_to(self.network), plan.limits if plan else ())
         if plan is None:
-            return grid, solve_flow(grid)
+            return self._response(grid)
         undone = (each._replace(power=-each.power) for each in self.injections)
         start = replace(plan.point, load_factor=1.0, extra_load=0.0).with_injections(*undone)
-        return grid, solve_flow(grid, start)
+        return self._response(grid, start)
 
-    def _quickly(self, contingency: Contingency) -> Finding | None:
-        """Open branches in the base case's own arrays."""
-        actions, opened = zip(*contingency.events, strict=True)
-        if set(actions) != {"open_branch"} or contingency.name in self.planned:
-            return None
-        base, closed = self._base, ~np.isin(self._base.branches.id, opened)
-        if (base.balancing & ~base.generators.unit).any():  # a DC link follows an island
-            return None
-        if not closed[base.nodes.switches].all():  # the nodes change
-            return None
-        island = components(base.branches.start[closed], base.branches.end[closed], len(base.buses))
-        if (adrift := ~np.isin(island, island[base.buses.reference])).any():
-            if adrift[base.generators.at[~base.generators.unit]].any() and len(
-                base.network.dc_links
-            ):
-                return None
-            dead = adrift & ~np.isin(island, island[self._can_supply])
-            lost_mw = self._load_mw[dead].sum()
-            return None if contingency.required else Finding(contingency, True, lost_mw=lost_mw)
-        grid, lines = copy.copy(base), base.branches
-        grid.branches = replace(
-            lines,
-            **{name: getattr(lines, name) * closed for name in ("g", "b", "charging", "leakage")},
-            angle_min=np.where(closed, lines.angle_min, -np.inf),
-            angle_max=np.where(closed, lines.angle_max, np.inf),
-        )
-        kept = ~np.isin(base.shunts.branch, opened)
-        grid.shunts = replace(base.shunts, g=base.shunts.g * kept, b=base.shunts.b * kept)
-        finding = self._judged(contingency, grid, self._flows.solve(grid))
-        return None if finding.severity and self.settings.corrective else finding
+    def after(self, contingency: Contingency) -> tuple[Grid, Outcome]:
+        response = self.response(contingency)
+        return response.grid, response.flow()
+
+    @cached_property
+    def batches(self) -> Batches:
+        return Batches(self._response(self._base))
+
+    def counted(self, passed: Iterator[Excess]) -> list[Excess]:
+        return [each for each in passed if not each.kind.startswith(tuple(self.settings.soft))]
+
+    def _quickly(self, contingencies: Sequence[Contingency]) -> Iterator[Finding]:
+        """Those that fit the base case's own arrays, and need no more than their power flow."""
+        batches, fitting = self.batches, {}
+        for each in (each for each in contingencies if each.name not in self.planned):
+            if (outage := batches.outage_of(each)) is None:
+                continue
+            adrift, island = batches.topology.adrift(outage.opened)
+            if not len(adrift):
+                fitting[each] = outage
+            elif not (each.required or outage.lost or len(self.network.dc_links)):
+                dead = adrift[~np.isin(island, island[self._can_supply[adrift]])]
+                yield Finding(each, True, lost_mw=self._load_mw[dead].sum())
+        for chosen, points in batches.solved(fitting):
+            self.deadline.check()
+            passed = self.counted(batches.excesses([fitting[each] for each in chosen], points))
+            for finding in _findings(chosen, self._base, passed):
+                if not (finding.severity and self.settings.corrective):
+                    yield finding
 
     def _thoroughly(self, contingency: Contingency) -> Finding:
         base = self._base
         try:
-            grid, outcome = self.after(contingency)
+            response = self.response(contingency)
         except InputError:
             if contingency.required:
                 reason = (
@@ -130,6 +131,7 @@ class Screen:
                 )
                 raise InputError(reason, field="contingencies") from None
             return Finding(contingency, True, lost_mw=self._load_mw.sum())
+        grid = response.grid
         lost = set(base.buses.id.tolist()) - set(grid.buses.id.tolist()) - contingency.lost_buses()
         facts: dict[str, Any] = {
             "islands": bool(lost) or grid.buses.reference.sum() > base.buses.reference.sum(),
@@ -137,15 +139,16 @@ class Screen:
         }
         if facts["islands"] and not contingency.required:
             return Finding(contingency, **facts)
-        finding, is_corrected = (
-            self._judged(contingency, grid, outcome),
-            contingency.name in self.planned,
-        )
+        finding = self._judged(contingency, grid, outcome := response.flow())
+        is_corrected = contingency.name in self.planned
         if finding.severity and self.settings.corrective and self.corrects and not is_corrected:
+            from opfmodels.studies.security.corrective import corrected
+
             self.deadline.check(needed=self.model_seconds)
-            state = corrected(grid, self.settings, self.deadline)
+            state = corrected(response, outcome, self.settings, self.deadline)
             if is_corrected := state is not None:
-                finding = self._judged(contingency, grid, outcome := solve_flow(grid, state))
+                outcome = self._response(grid, state).flow()
+                finding = self._judged(contingency, grid, outcome)
         if is_corrected and outcome.converged:
             facts["corrections"] = _allowed(moves(grid, outcome.state), grid, self.settings)
         return replace(finding, **facts)
@@ -153,22 +156,14 @@ class Screen:
     def _judged(self, contingency: Contingency, grid: Grid, outcome: Outcome) -> Finding:
         if not outcome.converged:
             return Finding(contingency, severity=np.inf)
-        passed = [*self._counted(grid, outcome.state)]
-        worst = max(passed, key=lambda each: each.weighted.max(initial=0))
-        finding = Finding(contingency, severity=float(sum(e.weighted.sum() for e in passed)))
-        if not finding.severity:
-            return finding
-        at = worst.amounts.argmax()
-        element = int(getattr(grid, worst.table).id[at])
-        return replace(finding, worst=(worst.kind, worst.table, element, float(worst.amounts[at])))
+        return next(_findings([contingency], grid, self.counted(excesses(grid, outcome.state))))
 
-    def _counted(self, grid: Grid, state: OperatingPoint) -> Iterator[Any]:
-        soft = tuple(self.settings.soft)
-        passed = excesses(grid, state)
-        return (each for each in passed if not each.kind.startswith(soft))
+    def _response(self, grid: Grid, before: OperatingPoint | None = None) -> Response:
+        return Response(self.settings.response or "strict", grid, before)
 
-    def _grid(self, network: Network, changes: Sequence[ChangedLimits] = ()) -> Grid:
-        network = with_dispatch(network, redispatch=self.redispatch)
+    def _grid(self, network: Network, changes: Sequence["ChangedLimits"] = ()) -> Grid:
+        responsive = self.settings.moves_units_afterwards
+        network = with_dispatch(network, redispatch=self.redispatch, responsive=responsive)
         for _, table, limits in changes:
             frame = getattr(network, table).copy()
             frame.loc[limits.index, limits.columns] = limits
@@ -187,20 +182,32 @@ class Screen:
         return self._base.base_mva * load
 
     @cached_property
-    def _can_supply(self) -> Flags:
+    def _can_supply(self) -> Any:
         """The buses with a unit that would carry on in an island."""
         units = supplying_units(self.network)
         return np.isin(self._base.buses.id, units["bus"][units["size"] > 0])
 
-    @cached_property
-    def _flows(self) -> NearbyFlows:
-        return NearbyFlows(self._base)
+
+def _findings(listed: Sequence[Contingency], grid: Grid, passed: list[Excess]) -> Iterator[Finding]:
+    """`passed` has a row for each contingency."""
+    passed = [each for each in passed if each.amounts.any()]
+    if not passed:
+        yield from map(Finding, listed)
+        return
+    weighted = [np.atleast_2d(each.weighted) for each in passed]
+    severities = np.sum([each.sum(axis=1) for each in weighted], axis=0).tolist()
+    kinds = np.argmax([each.max(axis=1) for each in weighted], axis=0).tolist()
+    for row, (contingency, severity) in enumerate(zip(listed, severities, strict=True)):
+        kind, table, amounts, _ = passed[kinds[row]]
+        at = (amounts := np.atleast_2d(amounts)[row]).argmax()
+        worst = kind, table, int(getattr(grid, table).id[at]), float(amounts[at])
+        yield Finding(contingency, severity=severity, worst=worst if severity else None)
 
 
 def _allowed(changes: pd.DataFrame, grid: Grid, settings: Settings) -> pd.DataFrame:
     """Without what the reference units take up by themselves, and the solver's noise."""
-    units = grid.generators
-    balancing = labels(grid.network, "generators", units.id[grid.balancing])
+    is_slack = grid.balancing & (settings.response != "standard")
+    balancing = labels(grid.network, "generators", grid.generators.id[is_slack])
     noise = changes["kind"].map(
         {kind.name: 1e-6 * kind.natural * kind.scale for kind in control_kinds(grid)}
     )

@@ -1,0 +1,102 @@
+"""A contingency as a whole state of the model, and the regime that suits it best."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from opfmodels.model.response import Responder, pin, sides
+from opfmodels.model.states import Scenario, State
+from opfmodels.powerflow.driver import Outcome
+from opfmodels.powerflow.outages.response import Regime
+from opfmodels.studies.security.contingencies import Contingency
+from opfmodels.studies.security.screening import Screen
+from opfmodels.studies.study import LEAST_PRICE, Study
+from opfmodels.studies.trial import Trial
+
+MOST_SWITCHINGS = 12
+AT_CORNER = 1e-4  # natural units
+WORTHWHILE = 1e-5  # of the merit
+PRESSED = 1e-3  # a multiplier, against the price of power
+
+
+def scenario_of(contingency: Contingency, screen: Screen, found: Outcome | None = None) -> Scenario:
+    """In the regime of its power flow, which may have been `found` already."""
+    settings, regime = screen.settings, None
+    if settings.response == "standard":
+        response = screen.response(contingency)
+        found = found or response.flow()
+        regime = response.regime(found.state if found.converged else None)
+    return Scenario(
+        contingency.name,
+        contingency.applied_to,
+        contingency.required,
+        moves=settings.corrective,
+        responsive=settings.moves_units_afterwards,
+        regime=regime,
+    )
+
+
+def settled(study: Study, start: Trial | None) -> Trial | None:
+    """Switch units and plants between following and their limits, while the optimum gains.
+
+    One is switched only at the corner where both sides hold, so the point stays within the model.
+    Returns a start for the next solve.
+    """
+    states = [state for state in study.model.states if state.responders]
+    best: tuple[Trial, list[Regime]] | None = None
+    for _ in range(MOST_SWITCHINGS * bool(states)):
+        prices = LEAST_PRICE * study.limits.severity * (study.limits.scenario != "")
+        trial, regimes = study.solve(near=start, prices=prices), [*map(_regime, states)]
+        if start and not trial.solved:
+            trial = study.solve(prices=prices)
+        if not trial.solved or (best and trial.merit > best[0].merit):
+            break
+        gain = best[0].merit - trial.merit if best else np.inf
+        best, start = (trial, regimes), trial
+        switched = [_switched(study, trial, state) for state in states]
+        if switched == regimes or gain <= WORTHWHILE * abs(trial.merit):
+            break
+        _enter(study, states, switched)
+    if best and best[1] != [*map(_regime, states)]:
+        _enter(study, states, best[1])
+    return best[0] if best else start
+
+
+def _enter(study: Study, states: list[State], regimes: list[Regime]) -> None:
+    """Only bounds change, so a solution of the last export fits the new one."""
+    for state, regime in zip(states, regimes, strict=True):
+        pin(state, regime)
+    study.export_again()
+
+
+def _regime(state: State) -> Regime:
+    assert state.scenario is not None
+    assert state.scenario.regime is not None
+    return state.scenario.regime
+
+
+def _switched(study: Study, trial: Trial, state: State) -> Regime:
+    rows, pinned = trial.export.nlp.positions(state.block.response), dict[bool, dict[int, int]]()
+    levels = trial.export.nlp.constraints(trial.solution.x)[rows]
+    pressures = np.abs(trial.solution.row_multipliers[rows]) * state.grid.scale.power
+    for (each, side), level, pressure in zip(sides(state), levels, pressures, strict=True):
+        near = AT_CORNER * (1 if each.is_plant else state.grid.scale.power)
+        is_called_back = (
+            side * level > each.allowed - near and pressure > PRESSED * study.power_price
+        )
+        if new := side * (not is_called_back) if side else _pressed_side(study, trial, state, each):
+            pinned.setdefault(each.is_plant, {})[each.id] = new
+    units, plants = pinned.get(False, {}), pinned.get(True, {})
+    return replace(_regime(state), pinned_units=units, pinned_plants=plants)
+
+
+def _pressed_side(study: Study, trial: Trial, state: State, responder: Responder) -> int:
+    """The limit that it has reached and that costs something, if any."""
+    power, outputs = state.grid.scale.power, [*filter(trial.export.has, responder.outputs)]
+    columns = [*map(trial.export.column, outputs)]
+    pressure = np.abs(trial.solution.bound_multipliers[columns]).sum() * power
+    if not outputs or pressure <= PRESSED * study.power_price:
+        return 0
+    nlp, given = trial.export.nlp, trial.solution.x[columns].sum()
+    is_high = given >= nlp.x_upper[columns].sum() - AT_CORNER * power
+    return 1 if is_high else -int(given <= nlp.x_lower[columns].sum() + AT_CORNER * power)
