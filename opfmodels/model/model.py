@@ -50,6 +50,7 @@ class Model:
     mutable: bool  # its loads and ratings are parameters, and not plain numbers
     starts_solved: bool = False  # from the base case's power flow
     states: list[State] = field(default_factory=list)
+    cuts: Any = None  # those of a study: see `cuts`
     declared_objective: tuple[Any, ...] = ()
     extended_loads: tuple[dict[int, float], ...] = ()  # what `extend` added to `pd` and `qd`
     extended_limits: Network | None = None  # as `extend` left them, if the user holds the model

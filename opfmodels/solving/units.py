@@ -58,6 +58,8 @@ def price_of_power(model: Model) -> float:
 
 
 def _declared(model: Model) -> Iterator[tuple[object, Floats | float]]:
+    if model.cuts:
+        yield from model.cuts.units(model.grid.scale.power)
     for state in model.states:
         block, scale, network = state.block, state.grid.scale, state.grid.network
         for _, _, *powers in state.injections:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -46,17 +47,21 @@ class Limits:
         lower, upper = stacked_bounds(nlp)
         has_room = np.append((lower < upper) & (np.isfinite(lower) | np.isfinite(upper)), False)
         is_pinned, sizes, parts = np.append(lower == upper, False), units.stacked, []
-        for state in model.states:
-            name = np.array(state.title, dtype=object)
-            for limit, is_control in _candidates(state):
-                at = limit.positions(nlp)
-                kept = has_room[at] | (is_pinned[at] & _unheld(state, limit))
-                facts = (
-                    np.full(len(at), f) for f in (limit.kind, name, is_control, state.required)
-                )
-                row_scale = sizes[at] / limit.slope(upper[at])
-                columns = at, *facts, sizes[at], row_scale, _floor(limit, lower[at], row_scale)
-                parts.append([column[kept] for column in columns])
+        of_states = (
+            (limit, state.title, is_control, state.required, _unheld(state, limit))
+            for state in model.states
+            for limit, is_control in _candidates(state)
+        )
+        cuts = model.cuts.limits() if model.cuts else ()
+        of_cuts = ((limit, titles, False, False, True) for limit, titles in cuts)
+        for limit, title, is_control, required, is_unheld in chain(of_states, of_cuts):
+            at = limit.positions(nlp)
+            kept = has_room[at] | (is_pinned[at] & is_unheld)
+            given = limit.kind, np.array(title, dtype=object), is_control, required
+            row_scale = sizes[at] / limit.slope(upper[at])
+            facts = (np.full(len(at), fact) for fact in given)
+            columns = at, *facts, sizes[at], row_scale, _floor(limit, lower[at], row_scale)
+            parts.append([column[kept] for column in columns])
         return cls(*map(np.concatenate, zip(*parts, strict=True)))
 
     @property

@@ -88,16 +88,16 @@ class _Procedure:
                 self._answer = answer
             if not relaxed.solved:
                 return answer
-            worst = security.worst(answer.findings, relaxed)
-            if study.settings.searches and not worst:
-                answer = self._search(answer)
-                if answer.final.solved:
-                    worst = security.worst(answer.findings, answer.final)
-            if not worst:
-                return answer
-            assert answer.findings.screen is not None
-            security.add(worst, answer.findings.screen, relaxed)
             first = None
+            if security.tighten(answer.findings, relaxed, relaxed):
+                continue
+            if not study.settings.searches:
+                return answer
+            answer = self._search(answer)
+            if not (
+                answer.final.solved and security.tighten(answer.findings, answer.final, relaxed)
+            ):
+                return answer
 
     def _search(self, continuous: Answer) -> Answer:
         search = Search(self._study, continuous.relaxed)
@@ -115,7 +115,7 @@ class _Procedure:
 
     def _advise(self, answer: Answer) -> Answer:
         study = self._study
-        remedies = self._remedies = Remedies(study)
+        remedies = self._remedies = Remedies(study, self._security.named_scenarios(answer.findings))
         remedies.shed_least(breaking_limits=not answer.relaxed.solved)
         start = remedies.unshed_point()
         if start and (again := study.solve(near=start)).feasible:  # the least violation was local

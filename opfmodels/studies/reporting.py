@@ -18,6 +18,7 @@ from opfmodels.studies.answer import Answer
 from opfmodels.studies.controls import SAME, settable
 from opfmodels.studies.feasibility.remedies import unserved
 from opfmodels.studies.security.findings import Findings
+from opfmodels.studies.security.prices import add_prices
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import NOISE, Trial
 from parsers.errors import listing
@@ -31,6 +32,7 @@ def report(study: Study, answer: Answer, *, cut_short: bool) -> ResultData:
     vars(result).update(answer.tables)
     if answer.findings.contingencies and (trial.solved or cut_short):
         _describe_security(study, answer.findings, result)
+    add_prices(result, study, trial, answer.findings)
     if not trial.solved:
         if trial.solution.status is Status.INFEASIBLE and settings.infeasible != "stop":
             result.notes.append("No balanced point was found, even with the limits relaxed.")

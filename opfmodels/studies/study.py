@@ -10,6 +10,7 @@ import numpy as np
 from custom_ipm import NLP, Guess, PyomoNLP, Solution, Status
 from custom_ipm.nlp import stacked_bounds
 from custom_ipm.solution import Observer
+from custom_ipm.variants.anchoring import Anchor, Anchored
 from custom_ipm.variants.elastic import Elastic, Penalty
 from custom_ipm.variants.linking import Linked
 from opfmodels.grid import Floats, Grid, OperatingPoint
@@ -93,6 +94,7 @@ class Study:
         squared: bool = False,
         settings: Settings | None = None,
         observer: Observer | None = None,
+        anchor: Anchor | None = None,
     ) -> Trial:
         """`prices` softens limits, in natural units of power. `weight` multiplies the objective.
 
@@ -115,10 +117,9 @@ class Study:
             nlp.extended(self._guess(near, weight)),
             tuned(settings, self.model, hooks),
         )
+        solved = Anchored(self._linked(nlp), anchor) if anchor else self._linked(nlp)
         with self.seconds.stage("solve"):
-            found = call_solver(
-                self._linked(nlp), guess, settings, hooks, units, power_price, self.nlp.sense
-            )
+            found = call_solver(solved, guess, settings, hooks, units, power_price, self.nlp.sense)
         self.iterations, self.solves = self.iterations + found.iterations, self.solves + 1
         trial = self._trial(ranges, nlp.restricted(found), found)
         if found.status in CUT_SHORT:

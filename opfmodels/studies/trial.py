@@ -24,6 +24,7 @@ class Export:
     def __init__(self, model: Model, nlp: PyomoNLP) -> None:
         self.nlp, self.units = nlp, natural_units(model, nlp)
         self.limits = Limits.of(model, nlp, self.units)
+        self.states, self.cuts = [*model.states], model.cuts
         self._columns = {id(variable): i for i, variable in enumerate(nlp.variables)}
 
     def has(self, variable: Any) -> bool:

@@ -362,8 +362,8 @@ def test_workers_are_started_only_where_they_are_needed_and_are_stopped(monkeypa
         pools.append(ThreadPoolExecutor(jobs))
         return pools[-1]
 
-    monkeypatch.setattr("opfmodels.studies.security.rounds.ProcessPoolExecutor", pool)
-    monkeypatch.delattr("opfmodels.studies.security.rounds.cluster_executor")
+    monkeypatch.setattr("opfmodels.studies.security.spreading.ProcessPoolExecutor", pool)
+    monkeypatch.delattr("opfmodels.studies.security.spreading.cluster_executor")
     with ThreadPoolExecutor(1) as own:
         opf.solve(five_buses(), contingencies="20-30", executor=own, jobs=2, cluster="unused")
     opf.solve(five_buses(), max_moves=0, jobs=2, cluster="unused")
@@ -400,7 +400,7 @@ def test_a_bank_that_comes_in_with_its_branch_follows_no_setting_of_the_base_cas
 
 
 def test_an_outage_in_the_model_is_corrected_as_the_model_planned(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.screening.corrected", lambda *_: None)
+    monkeypatch.setattr("opfmodels.studies.security.corrective.corrected", lambda *_: None)
     result = opf.solve(meshed(), "cost", contingencies="10-20", corrective={"generator_p": 5})
     assert result.contingencies["status"].tolist() == ["corrected"]
     assert_secure(result)

@@ -121,7 +121,7 @@ def test_no_solve_or_screening_is_begun_after_the_deadline():
         with pytest.raises(OutOfTimeError):
             work()
     with pytest.raises(OutOfTimeError):
-        security.worst(findings, trial)
+        security.tighten(findings, trial, trial)
     assert (study.solves, findings.screen) == (1, None)
 
 

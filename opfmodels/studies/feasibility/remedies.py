@@ -1,17 +1,19 @@
 """What would make an infeasible problem feasible, each measured by the load still to be shed."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from custom_ipm import Status
+from custom_ipm.export.templates.language import places
 from opfmodels.grid import Floats, Grid
 from opfmodels.model.builder import build_model, restore_objective
 from opfmodels.model.problems import MinShedding
 from opfmodels.model.scenarios import add_scenario
+from opfmodels.model.states import Scenario
 from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.document import STUDY_TABLES
 from opfmodels.studies.feasibility.least_violation import least_violation
@@ -34,13 +36,14 @@ def can_be_advised(study: Study, relaxed: Trial) -> bool:
 
 
 class Remedies:
-    def __init__(self, study: Study) -> None:
+    def __init__(self, study: Study, others: Sequence[Scenario] = ()) -> None:
+        """A remedy must also serve these `others`, beside the study's own states."""
         study.say("Looking for what would help.")
         lines, is_ac = study.grid.branches.rows, study.model.formulation.physics == "ac"
         fixed = {k: line.tap for k, line in lines.items() if math.isnan(line.tap_min)}
         self._fixed_taps = {k: tap for k, tap in fixed.items() if tap != 1 and is_ac}
         self._study = study
-        self.shedding = _shedding_study(study, free_taps=bool(self._fixed_taps))
+        self.shedding = _shedding_study(study, others, free_taps=bool(self._fixed_taps))
         self._bounds = self.shedding.lower, self.shedding.upper
         self.shed: Trial | None = None  # the point that sheds least, with no other remedy
         self._shed_mw: dict[str, float] = {}
@@ -113,6 +116,11 @@ class Remedies:
             units = Grid(with_dispatch(self._study.network, redispatch=True)).generators
             at = nlp.positions(model.pyomo.pg)
             lower[at], upper[at] = units.p_min, units.p_max
+            for state in (s for s in model.states[1:] if s.scenario and s.scenario.load_scale == 1):
+                own = state.grid.generators
+                at = nlp.positions(state.block.pg)[own.balancing]
+                chosen = places(own.id[own.balancing], units.id)
+                lower[at], upper[at] = units.p_min[chosen], units.p_max[chosen]
 
     def _solve(self) -> Trial:
         brief = self.shedding.settings.brief(MOST_ITERATIONS, gap_tol=1e-4)
@@ -135,7 +143,7 @@ def unserved(shedding: Study, trial: Trial) -> tuple[Floats, Floats]:
     return grid.base_mva * wanted, grid.base_mva * shed
 
 
-def _shedding_study(study: Study, *, free_taps: bool) -> Study:
+def _shedding_study(study: Study, others: Sequence[Scenario], *, free_taps: bool) -> Study:
     """The same network, scenarios and limits, with the least shedding as the objective."""
     settings = study.settings.for_substudy(
         taps=USUAL_TAPS if free_taps else None,
@@ -150,7 +158,7 @@ def _shedding_study(study: Study, *, free_taps: bool) -> Study:
             study.model.network, settings, problem, study.model.formulation, study.model.extend
         )
         restore_objective(model)
-        for scenario in filter(None, (state.scenario for state in study.model.states)):
-            add_scenario(model, scenario)
+        for scenario in (*filter(None, (s.scenario for s in study.model.states)), *others):
+            add_scenario(model, replace(scenario, responsive=True))  # a remedy may free the units
     hooks = replace(study.hooks, observer=None)
     return Study(model, settings, study.seconds, hooks, auxiliary=True)

@@ -1,5 +1,6 @@
 """Keep in the model only those contingencies that bind, and set aside what cannot be secured."""
 
+from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
 from typing import Any
@@ -8,10 +9,12 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.model.scenarios import add_scenario, remove_scenario
+from opfmodels.model.states import Scenario
 from opfmodels.powerflow.outages.response import with_factors
 from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from opfmodels.studies.security.corrective import is_hopeless
+from opfmodels.studies.security.cut_pool import CutPool
 from opfmodels.studies.security.extension import as_extended, held_to_extension
 from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.security.screening import Finding, Plan, Screen
@@ -23,6 +26,7 @@ from opfmodels.studies.trial import Trial
 
 BLAMED = 0.1  # of the largest violation that is left
 SEVERE = 0.05  # the weighted sum of a contingency's violations
+CUT_PER_LIMIT = 2  # contingencies, in one round
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
 
 
@@ -36,6 +40,8 @@ class Security(ExitStack):
         self._suspects: list[Contingency] = []  # those that broke a limit last time
         self._modelled: dict[str, Finding] = {}
         self._set_aside: set[str] = set()
+        self._cuts = CutPool(study)
+        self._strained: set[str] = set()  # the last optimum did not meet their limits
         self._start: Trial | None = None
         self._executor = study.hooks.executor
         if self._executor is None and self._contingencies:
@@ -44,24 +50,26 @@ class Security(ExitStack):
     def unscreened(self) -> Findings:
         return Findings(self._contingencies, set(self._modelled))
 
-    def worst(self, findings: Findings, trial: Trial) -> list[Finding]:
-        """Screen this point into `findings`. Returns those that should join the model, if any."""
-        known = self._modelled.keys() | self._set_aside
-        self._screen(findings, trial, [c for c in self._suspects if c.name not in known])
-        if not (joining := self._to_join(findings, trial)):  # only a full screening ends a study
-            self._screen(findings, trial, findings.unscreened)
-            joining = self._to_join(findings, trial)
-        return joining
+    def named_scenarios(self, findings: Findings) -> list[Scenario]:
+        """Of those that must be secured, and have had no need of a state so far."""
+        named = [c for c in self._contingencies if c.required and c.name not in self._modelled]
+        if findings.screen is None:  # no point was found to screen
+            return []
+        return [scenario_of(each, findings.screen) for each in named]
 
-    def add(self, joining: list[Finding], screen: Screen, last: Trial) -> None:
-        study = self._study
-        study.check_time(builds=len(joining), exports=study.state_count + len(joining))
-        with study.seconds.stage("build"):
-            for finding in joining:
-                scenario = scenario_of(finding.contingency, screen)
-                add_scenario(study.model, scenario, study.network)
-                self._modelled[scenario.title] = finding
-        self._export(last)
+    def tighten(self, findings: Findings, trial: Trial, relaxed: Trial) -> bool:
+        """Screen a point into `findings`, and change the model if it must be solved again."""
+        suspects = dict.fromkeys([*self._suspects, *self._cuts.contingencies])
+        self._screen(findings, trial, [c for c in suspects if not self._is_decided(c.name)])
+        joining = self._to_join(findings, trial)
+        is_settled = trial is not relaxed or self._cuts.is_settled(trial)
+        if is_settled and not joining:  # only a full screening ends a study
+            self._screen(findings, trial, findings.unscreened)
+            if not (joining := self._to_join(findings, trial)):
+                return False
+        self._add(joining, findings.screen or self._screen_at(trial), trial)
+        self._export(relaxed)
+        return True
 
     def solve(self) -> Trial:
         """The continuous optimum, after setting aside optional contingencies that prevent one."""
@@ -69,41 +77,66 @@ class Security(ExitStack):
         while True:
             self._start = settled(study, self._start)
             prices = LEAST_PRICE * study.limits.severity * ~study.limits.required
-            trial = study.solve(near=self._start, prices=prices)
+            trial = study.solve(near=self._start, prices=prices, anchor=self._cuts.anchor())
             if self._start and not trial.solved:
-                trial = study.solve(prices=prices)
+                trial = study.solve(prices=prices, anchor=self._cuts.anchor())
             optional = [name for name, f in self._modelled.items() if not f.contingency.required]
-            if trial.feasible or not optional:
+            if trial.feasible or not optional or not (blamed := self._to_blame(trial, optional)):
                 return trial
-            blamed = self._to_blame(trial, optional)
             for name in blamed:
-                remove_scenario(study.model, study.scenarios[name])
+                if name in study.scenarios:
+                    remove_scenario(study.model, study.scenarios[name])
                 del self._modelled[name]
+            self._cuts.remove(blamed)
             self._set_aside.update(blamed)
+            self._strained.clear()  # the others may only have been in their way
             study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
             self._export(trial)
 
+    def _add(self, joining: list[Finding], screen: Screen, trial: Trial) -> None:
+        study, pool = self._study, self._cuts
+        whole = [finding for finding in joining if not pool.takes(finding, screen)]
+        study.check_time(builds=len(whole), exports=study.state_count + len(whole))
+        self._modelled |= {finding.contingency.name: finding for finding in joining}
+        self._strained = set(trial.export.limits.scenario[trial.excess != 0])
+        with study.seconds.stage("build"):
+            pool.remove([finding.contingency.name for finding in whole])
+            for finding in whole:
+                add_scenario(study.model, scenario_of(finding.contingency, screen), study.network)
+            if (cut := [f for f in joining if f not in whole]) or pool.contingencies:
+                pool.renew(cut, screen, trial, self._strained)
+
+    def _is_decided(self, name: str) -> bool:
+        return name in self._set_aside or name in self._study.scenarios
+
     def _to_join(self, findings: Findings, trial: Trial) -> list[Finding]:
-        study, known = self._study, self._modelled.keys() | self._set_aside
-        broken = [f for f in findings.ranked if f.severity and f.contingency.name not in known]
+        study, screen = self._study, findings.screen
+        broken = [
+            f for f in findings.ranked if f.severity and not self._is_decided(f.contingency.name)
+        ]
         # Where the base case already breaks limits, only what was named is worth pursuing.
         broken = [finding for finding in broken if trial.acceptable or finding.contingency.required]
         self._suspects = [finding.contingency for finding in broken]
-        # Securing the worst contingency of a limit usually secures its others.
-        by_limit: dict[Any, Finding] = {}
-        most = max(FEWEST_ADDED, len(self._modelled))
+        # Securing the worst contingencies of a limit usually secures its others.
+        cut: list[Finding] = []
+        whole: dict[Any, Finding] = {}
+        by_limit, most = Counter[Any](), max(FEWEST_ADDED, len(study.scenarios))
         for finding in broken:
-            limit = finding.worst[:3] if finding.worst else finding
-            if limit in by_limit or len(by_limit) == most:
+            limit, name = finding.worst[:3] if finding.worst else finding, finding.contingency.name
+            if screen and self._cuts.takes(finding, screen):
+                by_limit[limit] += 1
+                if by_limit[limit] <= CUT_PER_LIMIT or name in self._modelled:
+                    cut.append(finding)
+            elif limit in whole or len(whole) == most:
                 continue
-            if self._is_hopeless(finding):
-                self._set_aside.add(finding.contingency.name)
-                study.say(f"No setting can serve the loss of {finding.contingency.name}.")
+            elif name not in self._modelled and self._is_hopeless(finding):
+                self._set_aside.add(name)
+                study.say(f"No setting can serve the loss of {name}.")
             else:
-                by_limit[limit] = finding
-        if by_limit:
-            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(by_limit)}.")
-        return list(by_limit.values())
+                whole[limit] = finding
+        if joining := [*whole.values(), *cut]:
+            study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(joining)}.")
+        return joining
 
     def _is_hopeless(self, finding: Finding) -> bool:
         """A solve of its network alone is far cheaper than a failed one of the whole model."""
@@ -117,6 +150,8 @@ class Security(ExitStack):
 
     def _export(self, last: Trial) -> None:
         study = self._study
+        with study.seconds.stage("build"):
+            self._cuts.declare()
         study.export_again()
         solution = carried_over(last.solution, study.model, last.export.nlp, study.nlp)
         self._start = replace(last, solution=solution) if last.solved else None
@@ -128,7 +163,10 @@ class Security(ExitStack):
             return diverging or [n for n in optional if self._modelled[n].constraint] or optional
         # A slight violation may come only from straining to help a hopeless contingency.
         totals = pd.Series(np.abs(trial.excess) * limits.severity).groupby(limits.scenario).sum()
-        return [name for name in optional if totals[name] >= BLAMED * totals[optional].max()]
+        totals = totals.reindex(optional, fill_value=0.0)
+        worst = totals.index[totals >= BLAMED * totals.max()]
+        # A cut is believed only once it has been renewed near the point that fails it.
+        return [name for name in worst if name in self._strained or name not in self._cuts]
 
     def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
         if not listed:

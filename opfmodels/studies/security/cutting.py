@@ -1,0 +1,168 @@
+"""Make the cuts of contingencies, from their power flows at one point."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pyomo.core as pyo
+
+from opfmodels.grid import Floats, Grid, OperatingPoint
+from opfmodels.grid.controls import control_kinds
+from opfmodels.grid.flows import branch_flows
+from opfmodels.model.components import holding
+from opfmodels.model.cuts import Cut, Shifted
+from opfmodels.powerflow.outages.linearised import LOADS, Linearised, Quantity
+from opfmodels.powerflow.outages.outage import Outage
+from opfmodels.powerflow.outages.response import Response
+from opfmodels.studies.excess import excesses
+from opfmodels.studies.security.batches import rows_of
+from opfmodels.studies.security.contingencies import Contingency
+from opfmodels.studies.security.screening import Screen
+from opfmodels.studies.study import Study
+from opfmodels.studies.trial import Trial
+
+MOST_LIMITS = 12  # of one contingency, in one round
+NEGLIGIBLE = 2e-4  # a slope, in natural units; the next round makes up for what is left out
+
+
+class Limit(NamedTuple):
+    kind: str
+    at: int  # the position of its element; for Mvar, of its node
+    end: int = 0
+
+
+class Cutter:
+    def __init__(self, study: Study, trial: Trial, screen: Screen) -> None:
+        self._screen, self._response = screen, screen.batches.response
+        self._grid, base = self._response.grid, study.model.pyomo
+        self._before = Linearised(Response("strict", self._grid), Outage(), self._response.before)
+        self._known: dict[Quantity, Floats] = {}
+        self._kinds = [*control_kinds(study.model.grid)]
+        self._is_setting = {kind.attribute: kind.present for kind in self._kinds}
+        self._is_setting["pg"] = (units := study.model.grid.generators).p_min < units.p_max
+        self._is_setting["qg"] = ~self._grid.regulating & (units.q_min < units.q_max)
+        self._settings = [
+            base.component(kind.variable)[k]
+            for kind in self._kinds
+            for k in kind.ids[self._is_setting[kind.attribute]].tolist()
+        ]
+        natural = [np.full(self._is_setting[k.attribute].sum(), k.natural) for k in self._kinds]
+        self._settings += [*base.load_factor.values(), *base.extra_load.values()]
+        self._scaled, self._added = (
+            self._grid.positions(np.array(list(c), int))
+            for c in (base.load_factor, base.extra_load)
+        )
+        self._demand = study.model.grid.buses.demand(self._response.before.vm)[self._scaled]
+        natural += [np.ones(len(self._scaled)), np.full(len(self._added), self._grid.scale.power)]
+        self._natural = np.concatenate(natural)
+        with holding(trial.export.nlp.variables, trial.solution.x):
+            self._values = np.array([pyo.value(each) for each in self._settings])
+
+    def cuts(
+        self, limits: Mapping[Contingency, Iterable[Limit]]
+    ) -> Iterator[tuple[Contingency, dict[Limit, Cut]]]:
+        """For these limits and those that each breaks. One with no power flow is left out."""
+        for contingency, outage, point in self._flows(limits):
+            self._screen.deadline.check()
+            grid = outage.applied_to(self._grid)
+            point = replace(point, shunt=grid.shunts.b)
+            try:
+                after = Linearised(self._response, outage, point)
+            except RuntimeError:  # a singular matrix
+                continue
+            wanted = dict.fromkeys([*limits[contingency], *self._broken(grid, point)])
+            parts = self._shifted(after, [q for each in wanted for q in self._quantities(each)])
+            cuts = {}
+            for limit in wanted:
+                own = [parts[quantity] for quantity in self._quantities(limit)]
+                elements, low, high = _bounds(grid, limit, after)
+                cuts[limit] = Cut(contingency.name, limit.kind, elements, own, low, high)
+            yield contingency, cuts
+
+    def _flows(
+        self, listed: Iterable[Contingency]
+    ) -> Iterator[tuple[Contingency, Outage, OperatingPoint]]:
+        batches = self._screen.batches
+        left = {each: outage for each in listed if (outage := batches.outage_of(each))}
+        for chosen, points in batches.solved(dict(left)):
+            yield from ((c, left.pop(c), rows_of(points, row)) for row, c in enumerate(chosen))
+        for contingency, outage in left.items():
+            flow = Response(self._response.name, outage.applied_to(self._grid)).flow()
+            if flow.converged:
+                yield contingency, outage, flow.state
+
+    def _broken(self, grid: Grid, point: OperatingPoint) -> list[Limit]:
+        """The worst of those that can be cut."""
+        found: list[tuple[float, Limit]] = []
+        node, flows = grid.nodes.root[grid.generators.at], np.abs(branch_flows(grid, point))
+        flows[1] /= grid.branches.to_rating_ratio
+        if grid.network.flow_limit == "current":
+            flows /= point.vm[[grid.branches.start, grid.branches.end]]
+        for excess in self._screen.counted(excesses(grid, point)):
+            kind, weighted = excess.kind.removesuffix("_min").removesuffix("_max"), excess.weighted
+            for at in np.flatnonzero(excess.amounts).tolist():
+                if kind == "flow" and not grid.nodes.is_switch[at]:
+                    ends = {int(flows[:, at].argmax())}
+                    if grid.network.flow_limit == "mw":
+                        ends = {0, 1}
+                    found += [(weighted[at], Limit(kind, at, end)) for end in ends]
+                elif kind == "generator_q" and grid.regulating[at]:
+                    found.append((weighted[at], Limit(kind, int(node[at]))))
+                elif kind in ("voltage", "angle") or (kind == "generator_p" and grid.balancing[at]):
+                    found.append((weighted[at], Limit(kind, at)))
+        return [limit for _, limit in sorted(found, reverse=True)[:MOST_LIMITS]]
+
+    def _quantities(self, limit: Limit) -> list[Quantity]:
+        if limit.kind != "flow":
+            return [Quantity(*limit)]
+        lines, (_, at, end) = self._grid.branches, limit
+        bus = int((lines.start, lines.end)[end][at])
+        every = [Quantity("p", at, end), Quantity("q", at, end), Quantity("voltage", bus)]
+        return every[: {"mw": 1, "mva": 2, "current": 3}[self._grid.network.flow_limit]]
+
+    def _shifted(self, after: Linearised, quantities: list[Quantity]) -> dict[Quantity, Shifted]:
+        if not quantities:
+            return {}
+        if new := [each for each in quantities if each not in self._known]:
+            self._known.update(zip(new, self._stacked(self._before.slopes(new)), strict=True))
+        shifted, count = {}, len(self._settings)
+        for quantity, row in zip(quantities, self._stacked(after.slopes(quantities)), strict=True):
+            slopes, by_p, by_q = np.split(
+                row - self._known[quantity], [count, -len(self._grid.buses)]
+            )
+            unit = 1.0 if quantity.kind in ("voltage", "angle") else self._grid.scale.power
+            least = NEGLIGIBLE * unit * (0.1 if quantity.kind == "voltage" else 1)
+            kept = np.flatnonzero(np.abs(slopes) * self._natural > least)
+            value = after.value(quantity)
+            constant = value - self._before.value(quantity) - slopes[kept] @ self._values[kept]
+            terms = [
+                (slope, self._settings[i])
+                for i, slope in zip(kept, slopes[kept].tolist(), strict=True)
+            ]
+            shifted[quantity] = Shifted(quantity, value, float(constant), terms, (by_p, by_q))
+        return shifted
+
+    def _stacked(self, slopes: dict[str, Floats]) -> Floats:
+        """By each setting, by the problem's own changes of load, and by each bus's P and Q."""
+        by_p, by_q = (slopes[name] for name in LOADS)
+        of_settings = [slopes[k.attribute][:, self._is_setting[k.attribute]] for k in self._kinds]
+        scaling = (
+            by_p[:, self._scaled] * self._demand.real + by_q[:, self._scaled] * self._demand.imag
+        )
+        return np.hstack([*of_settings, scaling, by_p[:, self._added], by_p, by_q])
+
+
+def _bounds(grid: Grid, limit: Limit, after: Linearised) -> tuple[Any, float, float]:
+    (kind, at, end), units, lines = limit, grid.generators, grid.branches
+    if kind == "flow":
+        rating = float(lines.rating[at] * (lines.to_rating_ratio[at] if end else 1))
+        return lines.id[[at]], -rating, rating
+    elements, low, high = {
+        "voltage": (grid.buses, grid.buses.vm_min, grid.buses.vm_max),
+        "angle": (lines, lines.angle_min, lines.angle_max),
+        "generator_p": (units, units.p_min, units.p_max),
+        "generator_q": (units, units.q_min, units.q_max),
+    }[kind]
+    chosen = after.plant(at) if kind == "generator_q" else np.array([at])
+    return elements.id[chosen], float(low[chosen].sum()), float(high[chosen].sum())
