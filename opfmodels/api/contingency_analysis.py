@@ -23,7 +23,17 @@ from parsers import InputError, Network, read
 from parsers.network import known_controls
 from parsers.reading import Source
 
-_OWN = "contingencies", "n_1", "response", "jobs", "cluster", "time_limit", "flow_limit", "q_limits"
+_OWN = (
+    "contingencies",
+    "n_1",
+    "response",
+    "jobs",
+    "cluster",
+    "time_limit",
+    "flow_limit",
+    "q_limits",
+    "tie_taps",
+)
 
 
 def screen(

@@ -18,6 +18,7 @@ from parsers import InputError
 
 LARGE = 100  # buses; below this, whole states are cheap enough
 MOST_MISSES = 10  # rounds in which a contingency meets its cuts and breaks a limit
+MOST_ROUNDS = 20  # in which it breaks a limit at all
 MOST_RENEWALS = 30  # for the objective's sake alone
 SETTLED = 5e-5  # of the objective, from one round to the next
 # The weight of a voltage's or a tap's squared move, against the price of power, and its growth.
@@ -30,7 +31,7 @@ class CutPool:
         self._study, self._is_used = study, _uses_cuts(study)
         self._renewed: dict[Contingency, dict[Limit, Cut]] = {}
         self._kept: list[Cut] = []  # from the points of a search, which may return to them
-        self._misses = Counter[Contingency]()
+        self._misses, self._rounds = Counter[Contingency](), Counter[Contingency]()
         self._last: Trial | None = None  # where they were renewed
         self._pull, self._missed_by, self._renewals = FIRST_PULL, np.inf, 0
 
@@ -49,6 +50,8 @@ class CutPool:
         """A named contingency gets a state, from which its violations and remedies are exact."""
         contingency = finding.contingency
         if not self._is_used or contingency.required or self._misses[contingency] >= MOST_MISSES:
+            return False
+        if self._rounds[contingency] >= MOST_ROUNDS:
             return False
         has_flow = np.isfinite(finding.severity) or contingency in self._renewed
         return has_flow and screen.batches.outage_of(contingency) is not None
@@ -71,6 +74,7 @@ class CutPool:
             if f.contingency in self._renewed and f.contingency.name not in strained
         ]
         self._misses.update(finding.contingency for finding in missed)
+        self._rounds.update(finding.contingency for finding in joining)
         own = {each.contingency: self._renewed.setdefault(each.contingency, {}) for each in joining}
         made = dict(Cutter(self._study, trial, screen).cuts(own if trial.ranges else self._renewed))
         for contingency in (each for each in own if not (made.get(each) or own[each])):
@@ -83,6 +87,8 @@ class CutPool:
         missed_by = max((finding.severity for finding in missed), default=0.0)
         if missed_by > self._missed_by / 4:
             self._pull = min(GROWTH * self._pull, MOST_PULL)
+        elif not joining:  # it is secure, and only the pull keeps it from a better point
+            self._pull = max(self._pull / GROWTH, FIRST_PULL)
         self._last, self._missed_by = trial, missed_by or np.inf
         self._renewals += 1
 

@@ -26,6 +26,7 @@ from opfmodels.studies.trial import Trial
 
 BLAMED = 0.1  # of the largest violation that is left
 SEVERE = 0.05  # the weighted sum of a contingency's violations
+AGREEMENT = 0.7  # of two measures of one violation
 CUT_PER_LIMIT = 2  # contingencies, in one round
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
 
@@ -41,7 +42,7 @@ class Security(ExitStack):
         self._modelled: dict[str, Finding] = {}
         self._set_aside: set[str] = set()
         self._cuts = CutPool(study)
-        self._strained: set[str] = set()  # the last optimum did not meet their limits
+        self._confirmed: dict[str, float] = {}  # violations of cuts that the flows bore out
         self._start: Trial | None = None
         self._executor = study.hooks.executor
         if self._executor is None and self._contingencies:
@@ -75,7 +76,7 @@ class Security(ExitStack):
         """The continuous optimum, after setting aside optional contingencies that prevent one."""
         study = self._study
         while True:
-            self._start = settled(study, self._start)
+            self._start = settled(study, self._start, self._cuts.anchor)
             prices = LEAST_PRICE * study.limits.severity * ~study.limits.required
             trial = study.solve(near=self._start, prices=prices, anchor=self._cuts.anchor())
             if self._start and not trial.solved:
@@ -89,7 +90,7 @@ class Security(ExitStack):
                 del self._modelled[name]
             self._cuts.remove(blamed)
             self._set_aside.update(blamed)
-            self._strained.clear()  # the others may only have been in their way
+            self._confirmed.clear()  # the others may only have been in their way
             study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
             self._export(trial)
 
@@ -98,13 +99,19 @@ class Security(ExitStack):
         whole = [finding for finding in joining if not pool.takes(finding, screen)]
         study.check_time(builds=len(whole), exports=study.state_count + len(whole))
         self._modelled |= {finding.contingency.name: finding for finding in joining}
-        self._strained = set(trial.export.limits.scenario[trial.excess != 0])
+        foreseen = _violations(trial)
+        found = {finding.contingency.name: finding.severity for finding in joining}
+        self._confirmed = {
+            name: amount
+            for name, amount in foreseen.items()
+            if amount >= AGREEMENT * found.get(name, np.inf)
+        }
         with study.seconds.stage("build"):
             pool.remove([finding.contingency.name for finding in whole])
             for finding in whole:
                 add_scenario(study.model, scenario_of(finding.contingency, screen), study.network)
             if (cut := [f for f in joining if f not in whole]) or pool.contingencies:
-                pool.renew(cut, screen, trial, self._strained)
+                pool.renew(cut, screen, trial, foreseen)
 
     def _is_decided(self, name: str) -> bool:
         return name in self._set_aside or name in self._study.scenarios
@@ -157,16 +164,25 @@ class Security(ExitStack):
         self._start = replace(last, solution=solution) if last.solved else None
 
     def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
-        limits = self._study.limits
         if not trial.solved:
             diverging = [name for name in optional if np.isinf(self._modelled[name].severity)]
             return diverging or [n for n in optional if self._modelled[n].constraint] or optional
         # A slight violation may come only from straining to help a hopeless contingency.
-        totals = pd.Series(np.abs(trial.excess) * limits.severity).groupby(limits.scenario).sum()
-        totals = totals.reindex(optional, fill_value=0.0)
-        worst = totals.index[totals >= BLAMED * totals.max()]
+        totals = {name: total for name, total in _violations(trial).items() if name in optional}
+        least = BLAMED * max(totals.values(), default=0.0)
         # A cut is believed only once it has been renewed near the point that fails it.
-        return [name for name in worst if name in self._strained or name not in self._cuts]
+        return (
+            [
+                name
+                for name, total in totals.items()
+                if total >= least
+                and (
+                    name not in self._cuts or total >= AGREEMENT * self._confirmed.get(name, np.inf)
+                )
+            ]
+            if totals
+            else optional
+        )
 
     def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
         if not listed:
@@ -197,3 +213,10 @@ class Security(ExitStack):
         facts = study.model.redispatch, study.settings, study.deadline, planned
         corrections = study.model.extend is None, study.seconds.expected(builds=1, exports=1)
         return Screen.at(with_factors(study.network), study.grid, base, *facts, *corrections)
+
+
+def _violations(trial: Trial) -> dict[str, float]:
+    """By contingency whose limits it breaks, their weighted sum."""
+    limits, broken = trial.export.limits, trial.excess != 0
+    weighted = pd.Series((np.abs(trial.excess) * limits.severity)[broken])
+    return {str(k): total for k, total in weighted.groupby(limits.scenario[broken]).sum().items()}

@@ -1,9 +1,11 @@
 """A contingency as a whole state of the model, and the regime that suits it best."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
+from custom_ipm.variants.anchoring import Anchor
 from opfmodels.model.response import Responder, pin, sides
 from opfmodels.model.states import Scenario, State
 from opfmodels.powerflow.driver import Outcome
@@ -15,7 +17,7 @@ from opfmodels.studies.trial import Trial
 
 MOST_SWITCHINGS = 12
 AT_CORNER = 1e-4  # natural units
-WORTHWHILE = 1e-5  # of the merit
+WORTHWHILE = 5e-5  # of the merit
 PRESSED = 1e-3  # a multiplier, against the price of power
 
 
@@ -36,7 +38,7 @@ def scenario_of(contingency: Contingency, screen: Screen, found: Outcome | None 
     )
 
 
-def settled(study: Study, start: Trial | None) -> Trial | None:
+def settled(study: Study, start: Trial | None, anchor: Callable[[], Anchor | None]) -> Trial | None:
     """Switch units and plants between following and their limits, while the optimum gains.
 
     One is switched only at the corner where both sides hold, so the point stays within the model.
@@ -46,9 +48,12 @@ def settled(study: Study, start: Trial | None) -> Trial | None:
     best: tuple[Trial, list[Regime]] | None = None
     for _ in range(MOST_SWITCHINGS * bool(states)):
         prices = LEAST_PRICE * study.limits.severity * (study.limits.scenario != "")
-        trial, regimes = study.solve(near=start, prices=prices), [*map(_regime, states)]
+        trial, regimes = (
+            study.solve(near=start, prices=prices, anchor=anchor()),
+            [*map(_regime, states)],
+        )
         if start and not trial.solved:
-            trial = study.solve(prices=prices)
+            trial = study.solve(prices=prices, anchor=anchor())
         if not trial.solved or (best and trial.merit > best[0].merit):
             break
         gain = best[0].merit - trial.merit if best else np.inf
