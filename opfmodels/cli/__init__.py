@@ -1,4 +1,4 @@
-"""The `opfmodels` command. Exit status: 0 solved, 1 no solution, 2 bad input."""
+"""The `opfmodels` command. Exit status: 0 solved, 1 no solution or not secure, 2 bad input."""
 
 import click
 

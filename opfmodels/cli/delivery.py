@@ -23,6 +23,7 @@ class Delivery:
     sections: Sequence[str]
     plots: Sequence[str]  # one for each picture among the outputs, in their order
     colour: str | None
+    require_secure: bool = False
 
     def check(self, case: str, with_files: Sequence[str] = ()) -> None:
         """Before the solve, so that none is wasted."""
@@ -66,7 +67,8 @@ class Delivery:
             elif not self._write(result, output):
                 continue
             click.echo(f"Wrote {output}", err=self.as_json)
-        return 0 if result.solved else NO_SOLUTION
+        is_success = result.secure if self.require_secure else result.solved
+        return 0 if is_success else NO_SOLUTION
 
     def _write(self, result: Result, output: str) -> bool:
         from opfmodels.reports.writing import has_operating_point

@@ -128,6 +128,29 @@ problem_options = together(
     ),
 )
 
+security_options = together(
+    click.option(
+        "--contingency",
+        "contingencies",
+        multiple=True,
+        metavar="EVENT",
+        help="FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, generators (the loss of each unit) "
+        "or file (the case's own). Repeatable.",
+    ),
+    flag("--n-1", help="The loss of each branch."),
+    click.option(
+        "--response",
+        metavar="NAME",
+        help="After a contingency. strict: voltages are held, and the reference units take up the "
+        "difference. standard: units share it, and let their voltage go at a reactive limit.",
+    ),
+    click.option("--jobs", type=int, metavar="N", help="Screen contingencies in N processes."),
+    click.option("--cluster", metavar="ADDRESS", help="Screen them on this Dask scheduler."),
+    click.option(
+        "--require-secure", is_flag=True, help="Exit with 1 unless every contingency holds."
+    ),
+)
+
 study_options = together(
     flag("--discrete", help="Real tap positions and whole modules."),
     click.option(
@@ -139,17 +162,13 @@ study_options = together(
     flag("--curve", help="Also give the objective for each number of moves."),
     keyed("--max-change", shape="KIND=X", help="How far a control may move, such as tap=0.05."),
     flag("--order-moves", help="Order the moves so that they add the least violation."),
+    security_options,
     click.option(
-        "--contingency",
-        "contingencies",
-        multiple=True,
-        metavar="EVENT",
-        help="Also secure FROM-TO, close:FROM-TO, generator:BUS, bus:BUS, or file. Repeatable.",
+        "--secure-by",
+        metavar="NAME",
+        help="How a contingency joins the model: cuts or states. The default depends on the size.",
     ),
-    flag("--n-1", help="Secure the loss of each branch."),
     keyed("--corrective", shape="KIND=X", help="How far a control may move after a contingency."),
-    click.option("--jobs", type=int, metavar="N", help="Screen contingencies in N processes."),
-    click.option("--cluster", metavar="ADDRESS", help="Screen them on this Dask scheduler."),
     click.option("--margin", type=float, metavar="M", help="Also carry (1 + M) × the load."),
     keyed("--soft", shape="KIND=COST", help="Let a kind of limit, such as flow, give."),
     click.option(

@@ -23,7 +23,9 @@ from opfmodels.cli import options
 @options.network_options
 @options.study_options
 @click.option(
-    "--formulation", metavar="NAME", help="polar (the default), rectangular, current, soc or dc."
+    "--formulation",
+    metavar="NAME",
+    help="polar (the default), rectangular, current, soc, dc or dc-matpower.",
 )
 @options.flag("--bound", help="Also solve the soc relaxation, to bound the global optimum.")
 @click.option("--solver", metavar="NAME", help="pd, pc, mpc, mcc (the default) or ipopt.")
@@ -38,6 +40,8 @@ def solve(quiet: bool, **flags: Any) -> int:
     from opfmodels.api.optimisation import solve
     from opfmodels.cli.log import IterationLog
 
+    if flags["require_secure"]:
+        _check_has_contingencies(**options.given(flags))
     if not quiet:
         log = IterationLog(to_stderr=flags["as_json"])
         flags |= {"observer": log, "progress": log.say}
@@ -61,11 +65,24 @@ def flow(**flags: Any) -> int:
     return _run(flow, **flags)
 
 
+def _check_has_contingencies(study: str | None = None, **flags: Any) -> None:
+    """With none to hold, any solution would pass for secure."""
+    from opfmodels.settings.study_file import settings_from
+    from parsers import InputError
+
+    asked = {name: flags[name] for name in ("contingencies", "n_1") if name in flags}
+    chosen = settings_from(study, asked)
+    if not (chosen.contingencies or chosen.n_1):
+        reason = "No contingency is asked for. Add --n-1, or --contingency EVENT."
+        raise InputError(reason, field="--require-secure")
+
+
 def _run(function: Callable[..., Any], case: str, with_files: tuple[str, ...], **flags: Any) -> int:
     from opfmodels.cli.delivery import Delivery
     from parsers import read
 
-    delivery = Delivery(**{field.name: flags.pop(field.name) for field in fields(Delivery)})
+    own = [field.name for field in fields(Delivery) if field.name in flags]
+    delivery = Delivery(**{name: flags.pop(name) for name in own})
     with options.naming_flags():
         delivery.check(case, with_files)
         source = read(case, with_files) if with_files else case
