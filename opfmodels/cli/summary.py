@@ -1,6 +1,7 @@
 """The summary that a person reads: before and after, controls moved, limits that bind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -59,6 +60,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, labels: 
 
 def _is_long(result: Result) -> bool:
     return len(result.moves) + len(result.violations) > MOST_IN_FULL
+
+
+def _after(row: Mapping[Any, Any]) -> str:
+    """Nothing for the base case, or where the table has no such column."""
+    name = row.get("contingency")
+    return f" after {name}" if isinstance(name, str) and name else ""
 
 
 def _counts(rows: pd.DataFrame) -> str:
@@ -121,8 +128,7 @@ def _print_violations(console: Console, result: Result) -> None:
     rows: list[Sequence[object]] = [
         (
             wording.kind(row["kind"]),
-            wording.place(result, row["kind"], row["element"])
-            + (f" after {row['contingency']}" if row.get("contingency") else ""),
+            wording.place(result, row["kind"], row["element"]) + _after(row),
             *(wording.figure(row[side], row["unit"]) for side in ("limit", "value")),
             row["unit"],
         )
@@ -164,7 +170,7 @@ def _print_binding(console: Console, result: Result) -> None:
         rows = [
             (
                 wording.kind(row["kind"]),
-                wording.place(result, row["kind"], row["element"]),
+                wording.place(result, row["kind"], row["element"]) + _after(row),
                 f"{wording.figure(row['limit'], row['unit'])} {row['unit']}",
                 wording.gain(row["gain"], row["unit"]),
             )
@@ -172,4 +178,5 @@ def _print_binding(console: Console, result: Result) -> None:
         ]
         console.print(table(["worst bottlenecks", "at", "limit", "gain if eased"], rows, labels=2))
     for kind, group in () if brief else binding[len(worst) :].groupby("kind", sort=False):
-        console.print(f" Also {wording.kind(kind)}: {listing(group['element'].tolist(), 8)}")
+        places = [row["element"] + _after(row) for row in group.to_dict("records")]
+        console.print(Text(printable(f" Also {wording.kind(kind)}: {listing(places, 8)}")))

@@ -38,13 +38,23 @@ def facts(result: Result, element: Element) -> tuple[pd.Series, pd.Series]:
 
 
 def limits(result: Result, element: Element) -> pd.DataFrame:
-    """A bus's include those of its generators and shunts."""
-    every = result.limits
-    own = every[every["element"].str.replace("/.*", "", regex=True) == element.name]
+    """A bus's include those of its generators and shunts. Those after a contingency come last."""
+
+    def its_own(table: pd.DataFrame) -> pd.DataFrame:
+        table = table[table["element"].str.replace("/.*", "", regex=True) == element.name]
+        return table.assign(
+            contingency=table["contingency"].fillna("") if "contingency" in table else ""
+        )
+
+    own, binding = its_own(result.limits).query("contingency == ''"), its_own(result.binding)
+    base, later = binding.query("contingency == ''"), binding.query("contingency != ''")
     # An interior point leaves a trace of a multiplier on the limits that do not bind.
-    binds = (own["kind"] + own["element"]).isin(result.binding["kind"] + result.binding["element"])
+    binds = (own["kind"] + own["element"]).isin(base["kind"] + base["element"])
     priced = own.assign(multiplier=own["multiplier"] * binds)
-    return priced[["kind", "element", "limit", "value", "slack", "multiplier", "unit"]]
+    columns = ["kind", "element", "limit", "value", "slack", "multiplier", "unit"]
+    if later.empty:
+        return priced[columns]
+    return pd.concat([priced, later], ignore_index=True)[[*columns, "contingency"]]
 
 
 def flows(result: Result, bus: int) -> pd.DataFrame:
