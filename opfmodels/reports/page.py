@@ -14,6 +14,7 @@ from opfmodels.plots.one_line.placing import lay_out
 from opfmodels.plots.one_line.scene import scene_of
 from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import readable
+from opfmodels.reports.ranking import is_screening, rankings, tally
 from opfmodels.reports.sections import TITLES, tables_of
 from opfmodels.results import wording
 from opfmodels.results.result import ResultData, network_of
@@ -21,11 +22,15 @@ from opfmodels.version import VERSION
 from parsers import InputError
 from parsers.html import notes
 
+MOST_RANKED = 15  # the table of contingencies, further down, has them all
+
 _POLICY = "default-src 'none'; style-src 'unsafe-inline'; img-src data:"
 
 
 def page(result: ResultData, sections: Sequence[str]) -> str:
-    parts = {"Summary": _summary(result)} if "summary" in sections else {}
+    is_ranked = is_screening(result) and "studies" in sections
+    parts = {"Worst contingencies": _ranked(result)} if is_ranked else {}
+    parts |= {"Summary": _summary(result)} if "summary" in sections else {}
     parts |= {"Plots": "".join(_plots(result))} if "plots" in sections else {}
     for name, table in tables_of(result, sections).items():
         parts[f"{TITLES[name]} ({len(table)})"] = _table(table) if len(table) else "<p>None.</p>"
@@ -35,7 +40,7 @@ def page(result: ResultData, sections: Sequence[str]) -> str:
         for n, (title, part) in enumerate(parts.items())
     )
     style = files(__package__).joinpath("page.css").read_text(encoding="utf-8") + svg.STYLE
-    outcome = "solved" if result.solved else "unsolved"
+    outcome = "solved" if result.secure else "insecure" if result.solved else "unsolved"
     return f"""<!doctype html>
 <html lang="en"><head><meta charset="utf-8">
 <meta http-equiv="Content-Security-Policy" content="{_POLICY}">
@@ -50,6 +55,17 @@ def page(result: ResultData, sections: Sequence[str]) -> str:
 def picture(figure: object) -> str:
     """As the source of an image, which keeps whatever it holds out of the page."""
     return "data:image/svg+xml;base64," + b64encode(rendered(figure, ".svg")).decode()
+
+
+def _ranked(result: ResultData) -> str:
+    tables = "".join(
+        f"<div><h3>{title}</h3>{_rows(list(texts), texts.itertuples(index=False), right)}</div>"
+        for title, (texts, right) in rankings(result, MOST_RANKED).items()
+    )
+    return (
+        f"<p>{escape(tally(result))}. Voltages and flows below are the base case's.</p>"
+        f'<div class="ranked">{tables}</div>'
+    )
 
 
 def _summary(result: ResultData) -> str:

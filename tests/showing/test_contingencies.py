@@ -9,6 +9,7 @@ import pytest
 import opfmodels as opf
 from opfmodels.cli.summary import print_summary
 from opfmodels.gui import lookup
+from opfmodels.reports.ranking import rankings
 from tests.showing.test_reports import Page
 from tests.support import five_buses
 
@@ -54,3 +55,28 @@ def test_the_inspector_keeps_a_contingency_s_price_off_the_base_case(secured):
     same = limits[limits["kind"] == worst["kind"]]
     assert same["contingency"].tolist() == ["", NAME, NAME]
     assert same["multiplier"].tolist() == [0, worst["multiplier"], worst["multiplier"]]
+
+
+def test_the_page_of_a_screening_opens_with_the_ranking(tmp_path):
+    net = five_buses().update("buses", 50, name=NAME)
+    (result := opf.screen(net)).write(path := tmp_path / "r.html")
+    page = Page(path)
+    first = page.texts.index("Rank")
+    assert first < page.texts.index("Losses (MW)")
+    excess = f"{result.contingencies['excess_pu'][0]:.4f}"
+    assert page.texts[first + 5 :][:5] == ["1", "20-50-1", "voltage min", f"bus 50 {NAME}", excess]
+    assert "b" not in page.tags
+    result.write(path, "summary")
+    assert "Rank" not in Page(path).texts
+
+
+def test_an_outage_with_no_power_flow_is_ranked_without_a_place():
+    result = opf.screen(five_buses())
+    result.contingencies.loc[0, ["kind", "element", "excess_pu"]] = [
+        "no_solution",
+        "",
+        float("nan"),
+    ]
+    [(title, (texts, _))] = rankings(result, 1).items()
+    assert title.endswith("the worst 1 of 2")
+    assert texts.to_numpy().tolist() == [["1", "20-50-1", "no solution", "", ""]]
