@@ -6,11 +6,11 @@ from opfmodels import __version__
 from opfmodels.cli.files import check, convert, study
 from opfmodels.cli.gui import gui
 from opfmodels.cli.running import run
-from opfmodels.cli.solve import flow, solve
+from opfmodels.cli.solve import flow, screen, solve
 
 
 @click.group(
-    commands=[solve, flow, check, convert, study, gui],
+    commands=[solve, flow, screen, check, convert, study, gui],
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 @click.version_option(__version__, prog_name="opfmodels")

@@ -1,4 +1,4 @@
-"""`opfmodels solve` and `flow`."""
+"""`opfmodels solve`, `flow` and `screen`."""
 
 import atexit
 import gc
@@ -63,6 +63,33 @@ def flow(**flags: Any) -> int:
     from opfmodels.api.power_flow import flow
 
     return _run(flow, **flags)
+
+
+@click.command()
+@click.argument("case")
+@options.security_options
+@options.flag("--q-limits", help="Hold the base case's generators within their reactive limits.")
+@click.option(
+    "--flow-limit", metavar="KIND", help="Ratings limit mva (the default), mw or current."
+)
+@options.network_options
+@click.option("--time-limit", type=float, metavar="S", help="Stop screening after S seconds.")
+@options.output_options
+@click.option("--quiet", "-q", is_flag=True, help="Leave out the progress.")
+def screen(quiet: bool, **flags: Any) -> int:
+    """Rank the contingencies of CASE by AC power flow. Nothing is optimised.
+
+    Without --contingency or --n-1, they are the case's own, or else the loss of each branch.
+    The response is standard by default.
+    """
+    from opfmodels.api.contingency_analysis import screen
+    from opfmodels.cli.progress import screening_progress
+
+    def with_progress(case: Any, **settings: Any) -> Any:
+        with screening_progress() as progress:  # it must end before the summary begins
+            return screen(case, progress=progress, **settings)
+
+    return _run(screen if quiet else with_progress, **flags)
 
 
 def _check_has_contingencies(study: str | None = None, **flags: Any) -> None:

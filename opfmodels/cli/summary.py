@@ -12,6 +12,7 @@ from rich.text import Text
 from opfmodels.api.result import Result
 from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import aligned, readable
+from opfmodels.reports.ranking import is_screening, rankings, tally
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
@@ -28,7 +29,7 @@ _STUDIES = ("islands", "steps", "curve", "contingencies", "corrections")
 def print_summary(result: Result) -> None:
     console = Console(highlight=False)
     console.print()
-    style = "bold green" if result.solved else "bold red"
+    style = "bold green" if result.secure else "bold yellow" if result.solved else "bold red"
     console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
     console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
     for line in wording.assurances(result):
@@ -146,6 +147,9 @@ def _print_studies(console: Console, result: Result) -> None:
         frame, title = getattr(result, name), TITLES[name]
         if frame.empty:
             continue
+        if name == "contingencies" and is_screening(result):
+            _print_rankings(console, result)
+            continue
         if name == "contingencies":
             counts = frame["status"].value_counts().items()
             title += ": " + ", ".join(f"{count} {status}" for status, count in counts)
@@ -159,6 +163,14 @@ def _print_studies(console: Console, result: Result) -> None:
                 console.print(Text(f" {printable(line)}"), soft_wrap=True)
         if len(frame) > len(shown):
             console.print(f" and {len(frame) - len(shown)} more")
+
+
+def _print_rankings(console: Console, result: Result) -> None:
+    console.print(f"\n{TITLES['contingencies']}: {tally(result)}", style="bold")
+    for title, ranking in rankings(result, MOST_ROWS).items():
+        console.print(f"\n{title}", style="bold")
+        for line in aligned(*ranking):
+            console.print(Text(f" {printable(line)}"), soft_wrap=True)
 
 
 def _print_binding(console: Console, result: Result) -> None:
