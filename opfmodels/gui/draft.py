@@ -3,7 +3,7 @@
 import re
 from contextlib import suppress
 from dataclasses import fields
-from typing import Any
+from typing import Any, Final
 
 from custom_ipm.options import OptionError, Options
 from opfmodels.gui.request import Request
@@ -12,10 +12,14 @@ from opfmodels.settings.schema import PROBLEM_SETTINGS, Settings
 from opfmodels.settings.study_file import refuse_files
 from parsers import InputError
 
-FLOW = "flow"  # chosen like a problem
+FLOW: Final = "flow"  # chosen like a problem
+SCREEN: Final = "screen"  # likewise
 FLOW_ONLY = ("method", "q_limits")
 _FOR_BOTH = "problem load_scale zip voltage outages flow_limit edit tol max_iterations".split()
 _FOR_BOTH += ["controls", "tie_taps"]
+_OF_OUTAGES = ("contingencies", "n_1", "response")
+_FOR_SCREEN = "problem load_scale zip voltage outages flow_limit edit controls q_limits".split()
+_FOR_SCREEN += [*_OF_OUTAGES, "jobs", "time_limit"]
 PARAMETERS = [each.name for each in fields(Options) if each.name not in Settings.model_fields]
 
 
@@ -28,7 +32,8 @@ class Draft:
         self.values |= {name: options.pop(name) for name in PARAMETERS if name in options}
         self.values |= {"options": options} if options else {}
         if self.values.keys() & set(FLOW_ONLY):  # a study file has no other way to ask for a flow
-            self.values.setdefault("problem", FLOW)
+            screens = "method" not in self.values and self.values.keys() & set(_OF_OUTAGES)
+            self.values.setdefault("problem", SCREEN if screens else FLOW)
         self.mistakes: dict[str, tuple[str, str]] = {}  # what was typed, and what is wrong with it
         if "cluster" in self.values:  # its scheduler could send code to run
             raise InputError("The workbench connects to no cluster. Remove it.", field="cluster")
@@ -40,6 +45,8 @@ class Draft:
     def applies(self, name: str) -> bool:
         if self.problem == FLOW:
             return name in (*FLOW_ONLY, *_FOR_BOTH)
+        if self.problem == SCREEN:
+            return name in _FOR_SCREEN
         if name in PROBLEM_SETTINGS and name != "areas":
             return name in getattr(PROBLEMS.get(self.problem), "__dataclass_fields__", ())
         return name not in FLOW_ONLY
@@ -68,9 +75,9 @@ class Draft:
         options = {name: settings.pop(name) for name in PARAMETERS if name in settings}
         if options:
             settings["options"] = options | settings.get("options", {})
-        if self.problem == FLOW:
-            del settings["problem"]
-        return Request(case, self.problem == FLOW, settings)
+        if self.problem in (FLOW, SCREEN):
+            return Request(case, settings.pop("problem"), settings)
+        return Request(case, "solve", settings)
 
 
 def typed(value: Any, between: str = ", ") -> str:

@@ -49,8 +49,13 @@ class Run:
         return self.case.layout if is_same else lay_out(studied)
 
     @property
+    def problem(self) -> str:
+        """A screening's result calls itself a flow."""
+        return "screen" if self.request.command == "screen" else self.result.problem
+
+    @property
     def title(self) -> str:
-        facts = Path(self.case.source).name, self.result.problem, self.result.status
+        facts = Path(self.case.source).name, self.problem, self.result.status
         return " · ".join([f"Run {self.number}", *facts])
 
 
@@ -70,7 +75,7 @@ class Session:
         self.case = Case(name or source, network, opf.check(network), lay_out(network))
         self.draft = Draft()
         with suppress(opf.InputError):  # it is among the findings
-            self._keep(self.case, Request(self.case.source, True, {}), opf.flow(network))
+            self._keep(self.case, Request(self.case.source, "flow", {}), opf.flow(network))
 
     def load_study(self, path: str) -> None:
         with blaming(path, except_for={}):

@@ -63,7 +63,8 @@ def run_heading(navigation: Navigation) -> Run | None:
         return None
     with ui.row().classes("w-full items-center justify-between"):
         with ui.column().classes("gap-0"):
-            colour = "text-emerald-800" if run.result.solved else "text-red-700"
+            warning = "text-amber-700" if run.result.solved else "text-red-700"
+            colour = "text-emerald-800" if run.result.secure else warning
             ui.label(wording.headline(run.result)).classes(
                 f"headline text-xl font-semibold {colour}"
             )

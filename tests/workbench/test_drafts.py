@@ -175,3 +175,22 @@ def test_lookup_by_number_name_or_branch():
     assert lookup.flows(result, 106)["p_out_mw"].sum() == pytest.approx(
         -result.buses["p_load_mw"][106]
     )
+
+
+def test_a_screening_takes_only_its_own_settings_and_its_files_repeat_it(tmp_path):
+    draft = Draft()
+    typed_in = {"solver": "pd", "tie_taps": False, "secure_by": "cuts", "load_scale": "0.9"}
+    for name, value in (typed_in | {"problem": "screen"}).items():
+        draft.set(name, value)
+    request, said = draft.request("example"), []
+    assert request.settings == {"load_scale": 0.9}
+    result = request.run(opf.read("example"), said.append)
+    assert said == ["Screened 58 of 58 contingencies."]
+
+    (study := tmp_path / "study.toml").write_text(text := request.study_file())
+    words = shlex.split(text.splitlines()[0])[2:-1]
+    expected = result.to_dict()["contingencies"]
+    assert command(*words, study, "--json").document["contingencies"] == expected
+    assert Draft(settings_from(study, {})).problem == "screen"
+    exec(request.script(), script := {})
+    assert script["result"].contingencies.equals(result.contingencies)

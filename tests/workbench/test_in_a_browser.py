@@ -136,3 +136,16 @@ def test_cancel_stops_a_long_solve_and_the_next_one_runs(page):
     press(page, "Run")
     expected = headline_of(command("solve", "case300", "--problem", "cost"))
     expect(page.locator(".headline")).to_have_text(expected)
+
+
+def test_a_screening_shows_its_worst_contingencies(page):
+    open_case(page, "example", "Synthetic")
+    go(page, "Setup")
+    page.get_by_label("problem", exact=True).click()
+    page.get_by_role("option", name="contingency screening").click()
+    expect(page.get_by_label("solver", exact=True)).to_be_hidden()
+    press(page, "Run")
+    expect(page.locator(".headline")).to_contain_text("6 of 58 outages are not secured")
+    worst = page.locator(".ranked tbody tr").first
+    expect(worst).to_contain_text("12-20-1voltage minbus 105")
+    expect(page.locator('.ag-cell[col-id="contingency"]').first).to_have_text("2-20-1")

@@ -65,7 +65,7 @@ def _outcomes(first: Run, second: Run) -> pd.DataFrame:
 
 def _settings(first: Run, second: Run) -> pd.DataFrame:
     def texts(run: Run) -> dict[str, str]:
-        given = {"case": run.case.source, "problem": run.result.problem, **run.request.settings}
+        given = {"case": run.case.source, "problem": run.problem, **run.request.settings}
         edits = {f"edit {table}": entries for table, entries in given.pop("edit", {}).items()}
         return {name: typed(value, "; ") for name, value in (given | edits).items()}
 

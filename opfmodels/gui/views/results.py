@@ -11,17 +11,21 @@ from opfmodels.gui.navigation import Navigation
 from opfmodels.gui.session import Run
 from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import flat
+from opfmodels.reports.ranking import is_screening, rankings, tally
 from opfmodels.reports.sections import SECTIONS, TITLES, tables_of
 from opfmodels.results import wording
 from opfmodels.results.result import network_of
 
 _CHARTS = ("voltages", "moves", "bottlenecks", "convergence")
+MOST_RANKED = 8  # the table of contingencies has them all
 
 
 def show(navigation: Navigation) -> None:
     if not (run := widgets.run_heading(navigation)):
         return
     result = run.result
+    if is_screening(result):
+        _ranked(run)
     with ui.element().classes("grid w-full gap-4 lg:grid-cols-[24rem_minmax(0,1fr)]"):
         with widgets.card("Summary"):
             figures = wording.comparison(before_and_after(result))
@@ -30,11 +34,20 @@ def show(navigation: Navigation) -> None:
                 for note in wording.comments(result):
                     ui.label(note).classes("text-sm text-slate-600")
         with widgets.card():
-            charts = _CHARTS[:1] if run.request.is_flow else _CHARTS
+            charts = _CHARTS if run.request.command == "solve" else _CHARTS[:1]
             chart = widgets.toggle(navigation, "chart", charts)
             widgets.plot(chart, partial(getattr(plots, chart), result))
     with widgets.card():
         _tables(navigation, run)
+
+
+def _ranked(run: Run) -> None:
+    hint = f"{tally(run.result)}. Voltages and flows below are the base case's."
+    with widgets.card("Worst contingencies", hint), ui.row().classes("ranked w-full gap-x-10"):
+        for title, ranking in rankings(run.result, MOST_RANKED).items():
+            with ui.column().classes("gap-1 grow max-w-full"):
+                ui.label(title).classes("text-sm font-medium")
+                widgets.small_table(*ranking)
 
 
 def _tables(navigation: Navigation, run: Run) -> None:
@@ -51,6 +64,8 @@ def _tables(navigation: Navigation, run: Run) -> None:
                 )
 
     tables = {name: table for name, table in tables_of(run.result, SECTIONS).items() if len(table)}
+    if is_screening(run.result):  # the first is the one that opens
+        tables = {"contingencies": run.result.contingencies} | tables
     titles = {name: f"{TITLES[name]} ({len(table)})" for name, table in tables.items()}
     name = widgets.toggle(navigation, "table", titles)
     table = flat(tables[name])

@@ -7,7 +7,7 @@ from nicegui import ui
 
 from custom_ipm import Options
 from opfmodels.gui import widgets
-from opfmodels.gui.draft import FLOW, FLOW_ONLY, PARAMETERS, Draft, typed
+from opfmodels.gui.draft import FLOW, FLOW_ONLY, PARAMETERS, SCREEN, Draft, typed
 from opfmodels.gui.navigation import Navigation
 from opfmodels.model.formulations import FORMULATIONS
 from opfmodels.model.problems import PROBLEMS
@@ -23,7 +23,7 @@ COLUMNS = [
     {
         "Controls": "redispatch taps max_change shunts tie_taps no_worse discrete tap_positions "
         "max_moves min_gain fewest_moves curve order_moves".split(),
-        "Security": "contingencies n_1 corrective margin jobs".split(),
+        "Security": "contingencies n_1 response secure_by corrective margin jobs".split(),
     },
     {
         "Method": [
@@ -38,11 +38,11 @@ COLUMNS = [
 ]
 _SCHEMA = Settings.model_json_schema()["properties"]
 _MENUS = {
-    "problem": [FLOW, *PROBLEMS],
+    "problem": [FLOW, SCREEN, *PROBLEMS],
     "formulation": [*FORMULATIONS],
     "redispatch": ["true", "false"],
 }
-_TITLES = {"true": "on", "false": "off", FLOW: "power flow"}
+_TITLES = {"true": "on", "false": "off", FLOW: "power flow", SCREEN: "contingency screening"}
 _ON_BRANCHES = ("outages", "interface", "contingencies")
 
 
@@ -135,6 +135,7 @@ def _elements(navigation: Navigation, name: str) -> list[str]:
     closed = zip(branches, network.branches["in_service"], strict=True)
     return [
         *(["file", *network.contingencies["name"]] if len(network.contingencies) else []),
+        "generators",
         *(branch if is_closed else f"close:{branch}" for branch, is_closed in closed),
         *(f"generator:{unit}" for unit in labels(network, "generators")),
         *(f"bus:{bus}" for bus in network.buses.index),
