@@ -97,7 +97,9 @@ def _check_has_contingencies(study: str | None = None, **flags: Any) -> None:
     from opfmodels.settings.study_file import settings_from
     from parsers import InputError
 
-    asked = {name: flags[name] for name in ("contingencies", "n_1") if name in flags}
+    asked: dict[str, Any] = {
+        name: flags[name] for name in ("contingencies", "n_1") if name in flags
+    }
     chosen = settings_from(study, asked)
     if not (chosen.contingencies or chosen.n_1):
         reason = "No contingency is asked for. Add --n-1, or --contingency EVENT."

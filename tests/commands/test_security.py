@@ -81,7 +81,11 @@ def test_a_terminal_gets_a_bar_and_the_json_stays_clean(tmp_path):
         )
     os.close(terminal)
     shown = b""
-    with process, open(reader, "rb", 0) as screen, suppress(OSError):  # how Linux ends a terminal
+    with (
+        process,
+        os.fdopen(reader, "rb", 0) as screen,
+        suppress(OSError),
+    ):  # how Linux ends a terminal
         while chunk := screen.read(4096):
             shown += chunk
     assert b"58/58" in shown
