@@ -69,7 +69,7 @@ with_files = click.option(
     help="Add a PSS/E .con, .inl or .rop file, or a MATPOWER change table. Repeatable.",
 )
 
-network_options = together(
+change_options = together(
     with_files,
     click.option(
         "--study", metavar="FILE.toml", help="Settings from a study file. Flags override it."
@@ -90,6 +90,10 @@ network_options = together(
         help="Of the power flow: file (the default), none, or any of q-limits, remote, taps, "
         "shifts, shunts, compensators and shared-slack.",
     ),
+)
+
+network_options = together(
+    change_options,
     click.option(
         "--tie-taps/--no-tie-taps",
         default=None,

@@ -72,7 +72,7 @@ def flow(**flags: Any) -> int:
 @click.option(
     "--flow-limit", metavar="KIND", help="Ratings limit mva (the default), mw or current."
 )
-@options.network_options
+@options.change_options
 @click.option("--time-limit", type=float, metavar="S", help="Stop screening after S seconds.")
 @options.output_options
 @click.option("--quiet", "-q", is_flag=True, help="Leave out the progress.")
