@@ -1,6 +1,7 @@
 """The summary that a person reads: before and after, controls moved, limits that bind."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
 
 import pandas as pd
 from rich import box
@@ -11,6 +12,7 @@ from rich.text import Text
 from opfmodels.api.result import Result
 from opfmodels.powerflow.result import before_and_after
 from opfmodels.reports.columns import aligned, readable
+from opfmodels.reports.ranking import is_screening, rankings, tally
 from opfmodels.reports.sections import TITLES
 from opfmodels.results import wording
 from opfmodels.results.escaping import printable
@@ -27,7 +29,7 @@ _STUDIES = ("islands", "steps", "curve", "contingencies", "corrections")
 def print_summary(result: Result) -> None:
     console = Console(highlight=False)
     console.print()
-    style = "bold green" if result.solved else "bold red"
+    style = "bold green" if result.secure else "bold yellow" if result.solved else "bold red"
     console.print(Text(printable(wording.headline(result)), style=style), soft_wrap=True)
     console.print(Text(printable(wording.provenance(result)), style="dim"), soft_wrap=True)
     for line in wording.assurances(result):
@@ -59,6 +61,12 @@ def table(headings: Sequence[str], rows: Iterable[Sequence[object]], *, labels: 
 
 def _is_long(result: Result) -> bool:
     return len(result.moves) + len(result.violations) > MOST_IN_FULL
+
+
+def _after(row: Mapping[Any, Any]) -> str:
+    """Nothing for the base case, or where the table has no such column."""
+    name = row.get("contingency")
+    return f" after {name}" if isinstance(name, str) and name else ""
 
 
 def _counts(rows: pd.DataFrame) -> str:
@@ -121,8 +129,7 @@ def _print_violations(console: Console, result: Result) -> None:
     rows: list[Sequence[object]] = [
         (
             wording.kind(row["kind"]),
-            wording.place(result, row["kind"], row["element"])
-            + (f" after {row['contingency']}" if row.get("contingency") else ""),
+            wording.place(result, row["kind"], row["element"]) + _after(row),
             *(wording.figure(row[side], row["unit"]) for side in ("limit", "value")),
             row["unit"],
         )
@@ -140,6 +147,9 @@ def _print_studies(console: Console, result: Result) -> None:
         frame, title = getattr(result, name), TITLES[name]
         if frame.empty:
             continue
+        if name == "contingencies" and is_screening(result):
+            _print_rankings(console, result)
+            continue
         if name == "contingencies":
             counts = frame["status"].value_counts().items()
             title += ": " + ", ".join(f"{count} {status}" for status, count in counts)
@@ -155,6 +165,14 @@ def _print_studies(console: Console, result: Result) -> None:
             console.print(f" and {len(frame) - len(shown)} more")
 
 
+def _print_rankings(console: Console, result: Result) -> None:
+    console.print(f"\n{TITLES['contingencies']}: {tally(result)}", style="bold")
+    for title, ranking in rankings(result, MOST_ROWS).items():
+        console.print(f"\n{title}", style="bold")
+        for line in aligned(*ranking):
+            console.print(Text(f" {printable(line)}"), soft_wrap=True)
+
+
 def _print_binding(console: Console, result: Result) -> None:
     binding = result.binding
     brief = _is_long(result)
@@ -164,7 +182,7 @@ def _print_binding(console: Console, result: Result) -> None:
         rows = [
             (
                 wording.kind(row["kind"]),
-                wording.place(result, row["kind"], row["element"]),
+                wording.place(result, row["kind"], row["element"]) + _after(row),
                 f"{wording.figure(row['limit'], row['unit'])} {row['unit']}",
                 wording.gain(row["gain"], row["unit"]),
             )
@@ -172,4 +190,5 @@ def _print_binding(console: Console, result: Result) -> None:
         ]
         console.print(table(["worst bottlenecks", "at", "limit", "gain if eased"], rows, labels=2))
     for kind, group in () if brief else binding[len(worst) :].groupby("kind", sort=False):
-        console.print(f" Also {wording.kind(kind)}: {listing(group['element'].tolist(), 8)}")
+        places = [row["element"] + _after(row) for row in group.to_dict("records")]
+        console.print(Text(printable(f" Also {wording.kind(kind)}: {listing(places, 8)}")))
