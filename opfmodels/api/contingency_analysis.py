@@ -6,6 +6,7 @@ from contextlib import ExitStack
 from typing import Any
 
 from opfmodels.api.result import Result, as_result
+from opfmodels.grid import Grid
 from opfmodels.powerflow.outages.response import with_factors
 from opfmodels.powerflow.result import flow_of_studied
 from opfmodels.preparation.changes import studied
@@ -88,7 +89,14 @@ def _before_outages(network: Network, flow: ResultData, lets_go: bool) -> Networ
     """A plant that has let its own voltage go still aims for its set-point."""
     solved, units = at_operating_point(with_factors(network), flow), network.generators
     solved.remainder = None  # it would travel to every worker
-    is_local = (units["controlled_bus"] < 0) | ("remote" not in network.controls)
-    aims = lets_go & is_local & units["droop_pu"].isna() & (units["vm_set_pu"] > 0)
-    solved.generators["vm_set_pu"] = solved.generators["vm_set_pu"].mask(aims, units["vm_set_pu"])
+    if lets_go:
+        grid = Grid(network)
+        set_points = units["bus"].map(grid.buses.by_id(grid.stored_state().vm))
+        is_local = (units["controlled_bus"] < 0) | ("remote" not in network.controls)
+        aims = (
+            is_local
+            & units["droop_pu"].isna()
+            & units.index.isin(grid.generators.id[grid.regulating])
+        )
+        solved.generators["vm_set_pu"] = solved.generators["vm_set_pu"].mask(aims, set_points)
     return solved
