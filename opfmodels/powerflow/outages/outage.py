@@ -39,7 +39,7 @@ class Outage(NamedTuple):
                 regulates=units.regulates & running,
                 unit=units.unit & running,
             )
-            is_supplied = base.at_buses(units.at, grid.generators.regulates * 1.0) > 0
+            is_supplied = base.at_buses(units.at, grid.generators.regulates.astype(float)) > 0
             grid.buses = replace(base.buses, pv=base.buses.pv & is_supplied)
         return grid
 

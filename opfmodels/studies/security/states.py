@@ -16,6 +16,7 @@ from opfmodels.studies.study import LEAST_PRICE, Study
 from opfmodels.studies.trial import Trial
 
 MOST_SWITCHINGS = 12
+MOST_ITERATIONS = 120  # a regime that takes more is given up
 AT_CORNER = 1e-4  # natural units
 WORTHWHILE = 5e-5  # of the merit
 PRESSED = 1e-3  # a multiplier, against the price of power
@@ -45,15 +46,16 @@ def settled(study: Study, start: Trial | None, anchor: Callable[[], Anchor | Non
     Returns a start for the next solve.
     """
     states = [state for state in study.model.states if state.responders]
+    brief = study.settings.brief(MOST_ITERATIONS)
     best: tuple[Trial, list[Regime]] | None = None
     for _ in range(MOST_SWITCHINGS * bool(states)):
         prices = LEAST_PRICE * study.limits.severity * (study.limits.scenario != "")
         trial, regimes = (
-            study.solve(near=start, prices=prices, anchor=anchor()),
+            study.solve(near=start, prices=prices, anchor=anchor(), settings=brief),
             [*map(_regime, states)],
         )
-        if start and not trial.solved:
-            trial = study.solve(prices=prices, anchor=anchor())
+        if start and not (trial.solved or best):
+            trial = study.solve(prices=prices, anchor=anchor(), settings=brief)
         if not trial.solved or (best and trial.merit > best[0].merit):
             break
         gain = best[0].merit - trial.merit if best else np.inf
