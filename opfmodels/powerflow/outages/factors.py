@@ -1,7 +1,8 @@
 """One sparse factorisation, solved for many right-hand sides at once.
 
-SuperLU takes them one by one. Here the rows that do not depend on each other are a level, and each
-level is one sparse product with all the columns. The last rows, a long chain, are inverted densely.
+SuperLU takes them one by one. Here the rows that do not depend on each other are a level. A run of
+levels is inverted beforehand, which fills in little, and is then one sparse product with all the
+columns. The last rows, a long chain, are inverted densely.
 Single precision will do, since the flows that use this check their mismatches in double.
 """
 
@@ -10,7 +11,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.sparse import csc_array, csr_array, diags_array, tril, triu
+from scipy.sparse import csc_array, csr_array, diags_array, eye_array, tril
 
 from opfmodels.grid import Integers
 from opfmodels.powerflow.equations import factorised
@@ -29,28 +30,38 @@ class Factors:
         lower, upper = (csr_array(factor)[order][:, order] for factor in (lu.L, lu.U))
         self._gather, self._scatter = np.argsort(lu.perm_r)[order], np.argsort(order)[lu.perm_c]
 
-        starts = np.append(np.flatnonzero(np.diff(level[order], prepend=-1)), size)
-        starts = starts[: np.argmax(starts >= size - DENSE_ROWS * size ** (1 / 3)) + 1]
-        tail = self._tail = slice(starts[-1], size)
+        # The levels thin out quickly, so each run has twice as many as the one before.
+        first = max(size - int(DENSE_ROWS * size ** (1 / 3)), 0)
+        starts = np.searchsorted(level[order][:first], 2 ** np.arange(size.bit_length() + 1))
+        runs = [slice(*ends) for ends in pairwise(np.unique([0, *starts]).tolist())]
+        tail = self._tail = slice(first, size)
         self._inverse = _single(np.linalg.inv((lower[tail, tail] @ upper[tail, tail]).toarray()))
-        self._into_tail = _single(lower[tail, : tail.start])
-        pivots = 1 / upper.diagonal()
-        self._pivots = _single(pivots[: tail.start, None])
-        below, above = csr_array(tril(lower, -1)), csr_array(diags_array(pivots) @ triu(upper, 1))
-        levels = [slice(*ends) for ends in pairwise(starts.tolist())]
-        self._forwards = [(rows, _single(below[rows])) for rows in levels[1:]]
-        self._backwards = [(rows, _single(above[rows])) for rows in reversed(levels)]
+        self._into_tail = _single(lower[tail, :first])
+        self._forwards = [(rows, _substitution(lower, rows)) for rows in runs[1:]]
+        self._backwards = [(rows, _substitution(upper, rows)) for rows in reversed(runs)]
 
     def solve(self, columns: NDArray[Any]) -> Singles:
-        x, tail = _single(columns)[self._gather], self._tail
+        x, tail = _single(columns).take(self._gather, axis=0), self._tail
         for rows, block in self._forwards:
-            x[rows] -= block @ x
+            x[rows] = block @ x
         x[tail] = self._inverse @ (x[tail] - self._into_tail @ x[: tail.start])
-        x[: tail.start] *= self._pivots
         for rows, block in self._backwards:
-            x[rows] -= block @ x
-        solution: Singles = x[self._scatter]
+            x[rows] = block @ x
+        solution: Singles = x.take(self._scatter, axis=0)
         return solution
+
+
+def _substitution(triangle: csr_array, rows: slice) -> Any:
+    """Gives these unknowns from their right-hand sides and the unknowns that are found already."""
+    own = eye_array(rows.stop - rows.start, triangle.shape[1], k=rows.start, format="csr")
+    pivots = diags_array(1 / triangle.diagonal()[rows])
+    within = triangle[rows, rows]
+    block = pivots @ (own - (triangle[rows] - within @ own))
+    # (I - N)⁻¹ = (I + N)(I + N²)(I + N⁴)…, which ends because N is strictly triangular.
+    power = pivots @ (diags_array(within.diagonal()) - within)
+    while power.nnz:
+        block, power = block + power @ block, power @ power
+    return _single(csr_array(block))
 
 
 def _levels(below: csr_array) -> Integers:
