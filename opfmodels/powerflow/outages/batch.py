@@ -1,7 +1,7 @@
 """Many power flows after outages at once, as columns, from the base case's one factorisation.
 
-These are chord steps. An open branch changes the Jacobian by rank 3, which Woodbury's identity
-puts in. A plant that lets its voltage go is found from the Schur complement on the plants.
+These are chord steps. A plant that lets its voltage go is found from the Schur complement on the
+plants.
 """
 
 from collections.abc import Sequence
@@ -10,16 +10,16 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, csr_array
+from scipy.sparse import csr_array
 
 from opfmodels.grid import Flags, Floats, Integers, OperatingPoint
 from opfmodels.grid.flows import Complexes
-from opfmodels.powerflow.equations import Equations, factorised
-from opfmodels.powerflow.newton import mismatch_slopes
-from opfmodels.powerflow.outages.factors import Factors, Singles
+from opfmodels.powerflow.equations import Equations
+from opfmodels.powerflow.outages.factors import Singles
 from opfmodels.powerflow.outages.outage import Outage
 from opfmodels.powerflow.outages.plant_limits import voltage_changes
 from opfmodels.powerflow.outages.response import Response
+from opfmodels.powerflow.outages.slopes import Slopes, Terms
 from opfmodels.powerflow.outages.two_ports import TwoPorts
 from opfmodels.powerflow.sharing import with_active_balance, with_reactive_balance
 
@@ -43,14 +43,13 @@ class _Columns:
     q_low: Floats  # these three are by plant
     q_high: Floats
     side: Floats
-    plus: Integers  # each of the Woodbury terms measures one unknown less another
-    minus: Integers
-    moved: Singles  # J⁻¹W, for each term
-    coupling: Floats  # (I - VJ⁻¹W)⁻¹
-    at_plants: Floats  # what each term takes from the plants' Mvar
+    terms: Terms
 
     def __getitem__(self, kept: Flags) -> "_Columns":
-        return _Columns(*(getattr(self, f.name).compress(kept, axis=-1) for f in fields(self)))
+        *arrays, terms = (getattr(self, each.name) for each in fields(self))
+        thinned: list[Any] = [each.compress(kept, axis=-1) for each in arrays]
+        thinned.append(Terms(*(each.compress(kept, axis=-1) for each in terms)))
+        return _Columns(*thinned)
 
 
 class OutageFlows:
@@ -59,25 +58,12 @@ class OutageFlows:
         grid, state = self._grid, self._state = response.grid, response.before
         self._response, self._ports = response, TwoPorts.of(grid, state, with_shunts=True)
         equations = Equations.of(grid, replace(state, qg=state.qg * ~grid.regulating))
-        self._equations, self._plants = equations, np.flatnonzero(grid.holding)
-        angles, free = equations.unknown_angles, equations.unknown_magnitudes
-        size = self._size = len(angles) + len(free)
-        magnitudes = np.append(free, self._plants)
-        # Where a bus's P and angle are, and its Q and magnitude. What has no place lands last.
-        self._p, self._q = np.full((2, len(grid.buses)), len(angles) + len(magnitudes))
-        self._p[angles] = np.arange(len(angles))
-        self._q[magnitudes] = len(angles) + np.arange(len(magnitudes))
-
-        by_angle, by_magnitude = mismatch_slopes(equations, state.vm, state.va)
-        slopes = csr_array(block_array([[by_angle[:, angles], by_magnitude[:, magnitudes]]]))
-        self._whole = csr_array(block_array([[slopes[angles].real], [slopes[magnitudes].imag]]))
-        self._factors = Factors(jacobian := csc_array(self._whole[:size, :size]))
-        self._of_plants = self._whole[size:, :size]
+        self._equations, self._slopes = equations, Slopes(equations)
+        self._plants = self._slopes.plants
+        self._loss_slopes = self._slopes.of_references(response.references)
         leeway = equations.leeway(tol := TOLERANCE * grid.scale.power)
-        self._weights = (1 / (tol * np.append(leeway[angles], leeway[free])))[:, None]
-        if len(response.references):
-            at_references = slopes[response.references][:, :size].real.toarray()
-            self._loss_slopes = factorised(jacobian.T.tocsc()).solve(at_references.T).T
+        by_row = np.append(leeway[equations.unknown_angles], leeway[equations.unknown_magnitudes])
+        self._allowed = tol * by_row[:, None]
 
     @np.errstate(all="ignore")  # a diverging column overflows
     def solve(self, outages: Sequence[Outage]) -> tuple[OperatingPoint, Flags]:
@@ -90,7 +76,7 @@ class OutageFlows:
         for steps in range(MOST_STEPS):
             mismatch = self._mismatch(columns)
             residual, is_balanced = self._shared_out(columns, mismatch)
-            is_done = is_balanced & ((np.abs(residual) * self._weights).max(0, initial=0) <= 1)
+            is_done = is_balanced & (np.abs(residual) <= self._allowed).all(axis=0)
             is_done[is_done] = self._plants_agree(columns, mismatch, is_done)
             if (new := is_done & ~converged[columns.number]).any():
                 at = columns.number[new]
@@ -140,39 +126,8 @@ class OutageFlows:
             low,
             high,
             (low >= high) * 1.0,
-            *self._woodbury(opened),
+            self._slopes.terms(self._ports[opened]),
         )
-
-    def _woodbury(self, opened: Integers) -> tuple[Any, ...]:
-        """The Jacobian after the outage is the base case's less W·V."""
-        ports, size, nowhere = self._ports[opened], self._size, self._whole.shape[0]
-        (start, end), count, terms = ports.node, opened.shape[1], 3 * len(opened)
-        voltage = (self._state.vm * np.exp(1j * self._state.va))[ports.node]
-        slopes = np.moveaxis(ports.slopes(voltage), 1, 0).reshape(2, terms, count)
-        plus = np.concatenate([self._p[start], self._q[start], self._q[end]])
-        minus = np.concatenate([self._p[end], np.full((2 * len(opened), count), nowhere)])
-
-        w, (term, column) = (
-            np.zeros((nowhere + 1, terms, count), np.float32),
-            np.indices(plus.shape),
-        )
-        for node, slope in zip(ports.node, slopes, strict=True):
-            w[np.tile(self._p[node], (3, 1)), term, column] += slope.real
-            w[np.tile(self._q[node], (3, 1)), term, column] += slope.imag
-        moved = np.zeros((terms, size + 1, count), np.float32)
-        at_plants = np.moveaxis(w[size:-1], 1, 0).astype(float)
-        inner = np.tile(np.eye(terms), (count, 1, 1))
-        for k in range(terms):
-            moved[k, :-1] = self._factors.solve(w[:size, k])
-            at_plants[k] -= self._of_plants @ moved[k, :-1]
-            inner[:, :, k] -= self._measured(moved[k], plus, minus).T
-        inner[~(np.abs(np.linalg.det(inner)) > 0)] = np.eye(terms)  # it will not converge
-        return plus, minus, moved, np.moveaxis(np.linalg.inv(inner), 0, -1), at_plants
-
-    def _measured(self, step: Any, plus: Integers, minus: Integers) -> Floats:
-        """V·step, for a step with one more row, of zeros."""
-        ends = (np.take_along_axis(step, np.minimum(at, self._size), 0) for at in (plus, minus))
-        return np.subtract(*ends, dtype=float)
 
     def _mismatch(self, columns: _Columns) -> Complexes:
         voltage = np.empty(columns.vm.shape, dtype=complex)
@@ -186,7 +141,7 @@ class OutageFlows:
         mismatch += constant
         for power, part in enumerate(varying, 1):
             mismatch += part * columns.vm**power
-        ports, column = self._ports[columns.opened], np.arange(voltage.shape[1])
+        ports, column = self._ports[columns.opened], np.arange(len(columns.number))
         at = ports.node, np.broadcast_to(column, ports.node.shape)
         np.subtract.at(mismatch, at, ports.powers(voltage[at]))
         return mismatch
@@ -194,7 +149,7 @@ class OutageFlows:
     @cached_property
     def _demand(self) -> list[Complexes]:
         """By node, as a polynomial in its voltage."""
-        at = [self._equations.demand(np.full(len(self._p), v))[:, None] for v in (0.0, 1.0, -1.0)]
+        at = [self._equations.demand(np.full(len(self._grid.buses), v))[:, None] for v in (0.0, 1.0, -1.0)]
         is_constant = np.array_equal(at[0], at[1]) and np.array_equal(at[0], at[2])
         return at[:1] if is_constant else [at[0], (at[1] - at[2]) / 2, (at[1] + at[2]) / 2 - at[0]]
 
@@ -226,13 +181,13 @@ class OutageFlows:
         """From the units that share to their nodes."""
         node = self._grid.nodes.root[self._grid.generators.at[self._response.units]]
         count = len(node)
-        return csr_array((np.ones(count), (node, np.arange(count))), (len(self._p), count))
+        return csr_array((np.ones(count), (node, np.arange(count))), (len(self._grid.buses), count))
 
     @cached_property
     def _worth(self) -> Floats:
         """Of each sharing unit's MW, at its reference."""
         response, angles = self._response, self._equations.unknown_angles
-        by_node = np.ones((len(response.references), len(self._p)))
+        by_node = np.ones((len(response.references), len(self._grid.buses)))
         by_node[:, angles] = -self._loss_slopes[:, : len(angles)]
         by_unit: Floats = by_node @ self._spread
         return by_unit[response.island, np.arange(len(response.units)), None]
@@ -250,52 +205,38 @@ class OutageFlows:
         self, columns: _Columns, residual: Floats, reactive: Floats, limited: Flags
     ) -> Floats:
         """Returns the longest move of each column. Plants can let go in the `limited` ones."""
-        step = np.zeros((self._size + 1, residual.shape[1]), np.float32)
-        np.negative(self._factors.solve(residual), out=step[:-1])
-        measured = self._measured(step, columns.plus, columns.minus)
-        terms = np.einsum("jkc,kc->jc", columns.coupling, measured)
+        slopes, terms = self._slopes, columns.terms
+        step = slopes.step(residual)
+        amounts = slopes.amounts(terms, step)
         limited = limited & (np.isfinite(columns.q_low) | np.isfinite(columns.q_high)).any(axis=0)
         if limited.any():
-            reactive = reactive + self._of_plants @ step[:-1]
-            reactive -= np.einsum("kpc,kc->pc", columns.at_plants, terms)
-            self._let_go(columns, np.flatnonzero(limited), reactive, step, terms)
-        for moved, term in zip(columns.moved, terms.astype(np.float32), strict=True):
-            step += moved * term
-        angles, free = self._equations.unknown_angles, self._equations.unknown_magnitudes
-        columns.va[angles] += step[: len(angles)]
-        columns.vm[free] += step[len(angles) : -1]
-        longest: Floats = np.maximum(step.max(axis=0), -step.min(axis=0))
+            reactive = reactive + slopes.at_plants(step)
+            reactive -= np.einsum("kpc,kc->pc", terms.at_plants, amounts)
+            step += self._let_go(columns, np.flatnonzero(limited), reactive, amounts)
+        step += np.einsum("kic,kc->ic", terms.moved, amounts.astype(np.float32))
+        in_magnitude, in_angle = slopes.by_bus(step)
+        columns.vm += in_magnitude
+        columns.va += in_angle
+        longest: Floats = np.abs(step).max(axis=0)
         return longest
 
     def _let_go(
-        self, columns: _Columns, chosen: Integers, reactive: Floats, step: Singles, terms: Floats
-    ) -> None:
-        """Move the plants' voltages as their limits ask, and add what follows to the step."""
-        (following, stiffness), size = self._by_plants, self._size
-        held = self._state.vm[self._plants]
-        changes = np.zeros(reactive.shape, np.float32)
+        self, columns: _Columns, chosen: Integers, reactive: Floats, amounts: Floats
+    ) -> Singles:
+        """Move the plants' voltages as their limits ask. Adds to `amounts`, and returns a step."""
+        held, changes = self._state.vm[self._plants], np.zeros(reactive.shape, np.float32)
         for c in chosen.tolist():
-            ends = columns.plus[:, c], columns.minus[:, c]
-            slopes = columns.coupling[..., c] @ (following[ends[1]] - following[ends[0]])
+            by_plants = self._slopes.amounts_by_plants(columns.terms, c)
             risen = columns.vm[self._plants, c] - held
             limits = columns.q_low[:, c], columns.q_high[:, c]
-            outage = columns.at_plants[..., c].T, slopes
+            outage = columns.terms.at_plants[..., c].T, by_plants
             change = voltage_changes(
-                stiffness, outage, reactive[:, c], risen, limits, columns.side[:, c]
+                self._slopes.stiffness, outage, reactive[:, c], risen, limits, columns.side[:, c]
             )
             columns.vm[self._plants, c] = held + (risen + change)
-            terms[:, c] += slopes @ change
+            amounts[:, c] += by_plants @ change
             changes[:, c] = change
-        step[:-1] -= self._factors.solve(self._whole[:size, size:] @ changes)
-
-    @cached_property
-    def _by_plants(self) -> tuple[Singles, Floats]:
-        """How far every unknown falls as each plant's voltage rises, and how their Mvar rise."""
-        size, count = self._size, len(self._plants)
-        following = np.zeros((size + count + 1, count), np.float32)
-        following[:size] = self._factors.solve(self._whole[:size, size:].toarray())
-        following[size:-1] = -np.eye(count)
-        return following, self._whole[size:, size:].toarray() - self._of_plants @ following[:size]
+        return self._slopes.step_with_plants(changes)
 
     def _points(
         self,
