@@ -1,7 +1,7 @@
 """Many power flows after outages at once, as columns, from the base case's one factorisation.
 
-These are chord steps. A plant that lets its voltage go is found from the Schur complement on the
-plants.
+These are chord steps, with Anderson's acceleration. A plant that lets its voltage go is found from
+the Schur complement on the plants.
 """
 
 from collections.abc import Sequence
@@ -43,6 +43,8 @@ class _Columns:
     q_low: Floats  # these three are by plant
     q_high: Floats
     side: Floats
+    last_step: Singles  # as the chord asked for it
+    last_extra: Singles  # what the acceleration took off it
     terms: Terms
 
     def __getitem__(self, kept: Flags) -> "_Columns":
@@ -50,6 +52,15 @@ class _Columns:
         thinned: list[Any] = [each.compress(kept, axis=-1) for each in arrays]
         thinned.append(Terms(*(each.compress(kept, axis=-1) for each in terms)))
         return _Columns(*thinned)
+
+    def accelerated(self, step: Singles, chosen: Flags) -> Singles:
+        """Aim between the last two steps' ends, where the next step is expected to be least."""
+        change = step - self.last_step
+        weight = np.einsum("ic,ic->c", change, step) / np.einsum("ic,ic->c", change, change)
+        extra = step - self.last_extra
+        extra *= np.where(chosen & np.isfinite(weight), weight, 0)
+        self.last_step, self.last_extra = step, extra
+        return step - extra
 
 
 class OutageFlows:
@@ -115,6 +126,7 @@ class OutageFlows:
                 low[:, column] = np.where(holds, left.q_low[self._plants], 0)
                 high[:, column] = np.where(holds, left.q_high[self._plants], 0)
         opened = np.array([outage.opened for outage in outages], dtype=np.int64).T
+        unmoved = np.zeros((len(self._allowed) + 1, count), np.float32)
         return _Columns(
             np.arange(count),
             opened,
@@ -126,6 +138,8 @@ class OutageFlows:
             low,
             high,
             (low >= high) * 1.0,
+            unmoved,
+            unmoved,
             self._slopes.terms(self._ports[opened]),
         )
 
@@ -202,18 +216,19 @@ class OutageFlows:
         return agree
 
     def _step(
-        self, columns: _Columns, residual: Floats, reactive: Floats, limited: Flags
+        self, columns: _Columns, residual: Floats, reactive: Floats, under_way: Flags
     ) -> Floats:
-        """Returns the longest move of each column. Plants can let go in the `limited` ones."""
+        """Returns the longest move of each column. Those `under_way` are past their first step."""
         slopes, terms = self._slopes, columns.terms
         step = slopes.step(residual)
         amounts = slopes.amounts(terms, step)
-        limited = limited & (np.isfinite(columns.q_low) | np.isfinite(columns.q_high)).any(axis=0)
+        limited = under_way & (np.isfinite(columns.q_low) | np.isfinite(columns.q_high)).any(axis=0)
         if limited.any():
             reactive = reactive + slopes.at_plants(step)
             reactive -= np.einsum("kpc,kc->pc", terms.at_plants, amounts)
             step += self._let_go(columns, np.flatnonzero(limited), reactive, amounts)
         step += np.einsum("kic,kc->ic", terms.moved, amounts.astype(np.float32))
+        step = columns.accelerated(step, under_way & ~columns.side.any(axis=0))
         in_magnitude, in_angle = slopes.by_bus(step)
         columns.vm += in_magnitude
         columns.va += in_angle
