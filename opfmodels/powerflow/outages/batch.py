@@ -17,8 +17,9 @@ from opfmodels.grid.flows import Complexes
 from opfmodels.powerflow.equations import Equations
 from opfmodels.powerflow.outages.factors import Singles
 from opfmodels.powerflow.outages.outage import Outage
+from opfmodels.powerflow.outages.phasors import phasors
 from opfmodels.powerflow.outages.plant_limits import voltage_changes
-from opfmodels.powerflow.outages.response import Response
+from opfmodels.powerflow.outages.response import CONTROLS, Response
 from opfmodels.powerflow.outages.slopes import Slopes, Terms
 from opfmodels.powerflow.outages.two_ports import TwoPorts
 from opfmodels.powerflow.sharing import with_active_balance, with_reactive_balance
@@ -37,7 +38,7 @@ class _Columns:
     opened: Integers
     vm: Floats
     va: Floats
-    generation: Complexes  # by node, without what the plants give in Mvar or the units pick up
+    injection: Complexes  # the constant part, without the plants' Mvar or what the units pick up
     running: Flags  # of the units that share
     need: Floats  # by island
     q_low: Floats  # these three are by plant
@@ -85,7 +86,7 @@ class OutageFlows:
         converged, running = np.zeros(count, dtype=bool), columns.running
         is_lost = np.zeros(count, dtype=bool)
         for steps in range(MOST_STEPS):
-            mismatch = self._mismatch(columns)
+            mismatch = self._mismatch(columns, at_start=steps == 0)
             residual, is_balanced = self._shared_out(columns, mismatch)
             is_done = is_balanced & (np.abs(residual) <= self._allowed).all(axis=0)
             is_done[is_done] = self._plants_agree(columns, mismatch, is_done)
@@ -113,18 +114,16 @@ class OutageFlows:
         def tiled(values: Any) -> Any:
             return np.repeat(values[:, None], count, axis=1)
 
-        generation, running = tiled(self._equations.generation), tiled(response.units >= 0)
+        injection = tiled(self._equations.generation - self._demand[0][:, 0])
         low, high = tiled(response.q_low[self._plants]), tiled(response.q_high[self._plants])
+        units, running = self._grid.generators, tiled(response.units >= 0)
         for column, outage in enumerate(outages):
-            if outage.lost:
-                at, lost = self._grid.generators.at[list(outage.lost)], list(outage.lost)
-                output = state.pg[lost] + 1j * self._equations.state.qg[lost]
-                np.subtract.at(generation[:, column], at, output)
-                running[:, column] = ~np.isin(response.units, lost)
-                left = Response(response.name, outage.applied_to(self._grid))
-                holds = left.grid.holding[self._plants]
-                low[:, column] = np.where(holds, left.q_low[self._plants], 0)
-                high[:, column] = np.where(holds, left.q_high[self._plants], 0)
+            for lost in outage.lost:
+                bus = units.at[lost]
+                injection[bus, column] -= state.pg[lost] + 1j * self._equations.state.qg[lost]
+                running[response.units == lost, column] = False
+                at = self._plants == bus, column
+                low[at], high[at] = self._range_left(bus, outage)
         opened = np.array([outage.opened for outage in outages], dtype=np.int64).T
         unmoved = np.zeros((len(self._allowed) + 1, count), np.float32)
         return _Columns(
@@ -132,7 +131,7 @@ class OutageFlows:
             opened,
             tiled(state.vm),
             tiled(state.va),
-            generation,
+            injection,
             running,
             np.zeros((len(response.references), count)),
             low,
@@ -143,21 +142,28 @@ class OutageFlows:
             self._slopes.terms(self._ports[opened]),
         )
 
-    def _mismatch(self, columns: _Columns) -> Complexes:
-        voltage = np.empty(columns.vm.shape, dtype=complex)
-        np.multiply(columns.vm, np.cos(columns.va), out=voltage.real)
-        np.multiply(columns.vm, np.sin(columns.va), out=voltage.imag)
-        mismatch = self._equations.admittance @ voltage
-        np.conjugate(mismatch, out=mismatch)
-        mismatch *= voltage
-        mismatch -= columns.generation
-        constant, *varying = self._demand
-        mismatch += constant
-        for power, part in enumerate(varying, 1):
-            mismatch += part * columns.vm**power
-        ports, column = self._ports[columns.opened], np.arange(len(columns.number))
-        at = ports.node, np.broadcast_to(column, ports.node.shape)
-        np.subtract.at(mismatch, at, ports.powers(voltage[at]))
+    def _range_left(self, bus: int, outage: Outage) -> tuple[float, float]:
+        """In the Mvar of a plant that has lost units."""
+        units = self._grid.generators
+        left = (units.at == bus) & units.regulates
+        left[list(outage.lost)] = False
+        if left.any() and "q-limits" not in CONTROLS[self._response.name]:
+            return -np.inf, np.inf
+        return units.q_low[left].sum(), units.q_high[left].sum()
+
+    def _mismatch(self, columns: _Columns, *, at_start: bool) -> Complexes:
+        distinct = slice(1 if at_start else None)  # all start from the same voltages
+        vm = columns.vm[:, distinct]
+        voltage = phasors(vm, columns.va[:, distinct])
+        taken = self._equations.admittance @ voltage
+        np.conjugate(taken, out=taken)
+        taken *= voltage
+        for power, part in enumerate(self._demand[1:], 1):
+            taken += part * vm**power
+        mismatch = np.subtract(taken, columns.injection, out=None if at_start else taken)
+        ports = self._ports[columns.opened]
+        at = ports.node, np.broadcast_to(np.arange(len(columns.number)), ports.node.shape)
+        np.subtract.at(mismatch, at, ports.powers(np.broadcast_to(voltage, mismatch.shape)[at]))
         return mismatch
 
     @cached_property
