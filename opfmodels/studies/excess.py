@@ -20,7 +20,7 @@ class Excess(NamedTuple):
 
     @property
     def weighted(self) -> Floats:
-        return self.amounts / self.natural * (VOLTAGE_SEVERITY if self.table == "buses" else 1)
+        return self.amounts * ((VOLTAGE_SEVERITY if self.table == "buses" else 1) / self.natural)
 
 
 def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
@@ -35,20 +35,24 @@ def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
         ("angle", "branches", lines.angle_min, across, lines.angle_max),
     ):
         natural = grid.units(table) if table == "generators" else 1.0
-        yield _beyond(f"{kind}_min", table, low - value, natural)
-        yield _beyond(f"{kind}_max", table, value - high, natural)
+        yield _beyond(f"{kind}_min", table, value, low, natural)
+        yield _beyond(f"{kind}_max", table, value, high, natural)
     if by_generator := grid.curves:
         low, high = np.full(len(units), -np.inf), np.full(len(units), np.inf)
         for at in np.flatnonzero(np.isin(units.id, list(by_generator))):
             low[at], high[at] = by_generator[units.id[at]].at(grid.base_mva * state.pg[at])
-        for side, beyond in (
-            ("min", low / grid.base_mva - state.qg),
-            ("max", state.qg - high / grid.base_mva),
-        ):
-            yield _beyond(f"capability_{side}", "generators", beyond, grid.units("generators"))
+        for kind, limit in (("capability_min", low), ("capability_max", high)):
+            limit = limit / grid.base_mva
+            yield _beyond(kind, "generators", state.qg, limit, grid.units("generators"))
     most = carried(grid, state, state.flows or branch_flows(grid, state))
-    yield _beyond("flow", "branches", most - lines.rating, grid.units("branches"))
+    yield _beyond("flow", "branches", most, lines.rating, grid.units("branches"))
 
 
-def _beyond(kind: str, table: str, difference: Floats, natural: Floats | float) -> Excess:
-    return Excess(kind, table, np.where(difference > TOLERANCE * natural, difference, 0.0), natural)
+def _beyond(kind: str, table: str, value: Floats, limit: Floats, natural: Floats | float) -> Excess:
+    """Few limits are passed, so only those are worked out."""
+    sign, passes = (-1, np.less) if kind.endswith("_min") else (1, np.greater)
+    amounts = np.zeros(value.shape)
+    if (passed := passes(value, limit + sign * TOLERANCE * natural)).any():
+        at = np.unravel_index(np.flatnonzero(passed), passed.shape)
+        amounts[at] = sign * (value[at] - limit[at[-1]])
+    return Excess(kind, table, amounts, natural)

@@ -7,10 +7,13 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
-from opfmodels.grid import OperatingPoint
+from opfmodels.grid import Integers, OperatingPoint
+from opfmodels.grid.flows import Complexes
 from opfmodels.powerflow.outages.batch import OutageFlows
 from opfmodels.powerflow.outages.outage import Outage, Topology
+from opfmodels.powerflow.outages.phasors import phasors
 from opfmodels.powerflow.outages.response import Response
 from opfmodels.powerflow.outages.two_ports import TwoPorts
 from opfmodels.studies.excess import Excess, excesses
@@ -67,12 +70,12 @@ class Batches:
             for alike in zip(*each, strict=True):
                 yield alike[0]._replace(amounts=np.array([excess.amounts for excess in alike]))
             return
-        voltage = (points.vm * np.exp(1j * points.va))[:, self._ports.node[:, 0]]
-        flows = self._ports.powers(np.moveaxis(voltage, 1, 0))
-        for excess in excesses(grid, replace(points, flows=tuple(flows))):
-            for row, (opened, lost) in enumerate(outages if excess.amounts.any() else ()):
-                gone = {"branches": opened, "generators": lost}.get(excess.table, ())
-                excess.amounts[row, list(gone)] = 0
+        gone = {
+            "branches": _cells([outage.opened for outage in outages]),
+            "generators": _cells([outage.lost for outage in outages]),
+        }
+        for excess in excesses(grid, replace(points, flows=self._branch_flows(points))):
+            excess.amounts[gone.get(excess.table, ([], []))] = 0
             yield excess
 
     @cached_property
@@ -82,10 +85,32 @@ class Batches:
         except (RuntimeError, np.linalg.LinAlgError):  # a singular Jacobian
             return None
 
+    def _branch_flows(self, points: OperatingPoint) -> tuple[Complexes, Complexes]:
+        voltage = phasors(points.vm.T, points.va.T)
+        conjugate, flows = voltage.conj(), []
+        for node, admittance in self._ends:
+            power = admittance @ conjugate
+            power *= voltage.take(node, axis=0)
+            flows.append(power.T)
+        return flows[0], flows[1]
+
     @cached_property
-    def _ports(self) -> TwoPorts:
+    def _ends(self) -> list[tuple[Integers, csr_array]]:
+        """For each end of the branches: its nodes, and the conjugate of what gives its currents."""
         grid = self.response.grid
-        return TwoPorts.of(grid, self.response.before)[np.arange(len(grid.branches))[None]]
+        ports, shape = TwoPorts.of(grid, self.response.before), (len(grid.branches), len(grid.buses))
+        rows = np.tile(np.arange(len(grid.branches)), 2)
+        return [
+            (near, csr_array((np.append(own, mutual), (rows, np.append(near, far))), shape))
+            for near, far, own, mutual in zip(
+                ports.node, ports.node[::-1], ports.own, ports.mutual, strict=True
+            )
+        ]
+
+
+def _cells(by_row: Sequence[Sequence[int]]) -> tuple[list[int], list[int]]:
+    rows = [row for row, columns in enumerate(by_row) for _ in columns]
+    return rows, [column for columns in by_row for column in columns]
 
 
 def rows_of(points: OperatingPoint, rows: Any) -> OperatingPoint:
