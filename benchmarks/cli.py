@@ -183,6 +183,16 @@ def in_process(cases: tuple[str, ...], repeats: int) -> None:
     _show(in_process(cases, repeats))
 
 
+@commands.command()
+@click.argument("cases", nargs=-1, required=True)
+@click.option("--repeats", type=click.IntRange(1), default=3, show_default=True)
+def screening(cases: tuple[str, ...], repeats: int) -> None:
+    """Time the screening of each branch's outage against lightsim2grid, on MATPOWER cases."""
+    from benchmarks.screening import screening
+
+    _show(screening(cases, repeats))
+
+
 def _solvers() -> list[str]:
     return ["mcc", "pd", "pc", "mpc", *["ipopt"] * bool(find_spec("cyipopt"))]
 
