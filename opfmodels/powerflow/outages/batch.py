@@ -26,7 +26,7 @@ from opfmodels.powerflow.sharing import with_active_balance, with_reactive_balan
 
 TOLERANCE = 1e-6  # of a mismatch, in natural units
 MOST_STEPS = 30
-THINNED = 0.6  # once so few columns are still at work, the others are dropped
+THINNED = 0.8  # once so few columns are still at work, the others are dropped
 LONGEST_STEP = 2.0  # radians or pu; beyond it a column has diverged
 
 
@@ -44,6 +44,7 @@ class _Columns:
     q_low: Floats  # these three are by plant
     q_high: Floats
     side: Floats
+    is_limited: Flags  # whether any plant is
     last_step: Singles  # as the chord asked for it
     last_extra: Singles  # what the acceleration took off it
     terms: Terms
@@ -56,6 +57,9 @@ class _Columns:
 
     def accelerated(self, step: Singles, chosen: Flags) -> Singles:
         """Aim between the last two steps' ends, where the next step is expected to be least."""
+        if not chosen.any():
+            self.last_step, self.last_extra = step, np.zeros_like(step)
+            return step
         change = step - self.last_step
         weight = np.einsum("ic,ic->c", change, step) / np.einsum("ic,ic->c", change, change)
         extra = step - self.last_extra
@@ -75,7 +79,7 @@ class OutageFlows:
         self._loss_slopes = self._slopes.of_references(response.references)
         leeway = equations.leeway(tol := TOLERANCE * grid.scale.power)
         by_row = np.append(leeway[equations.unknown_angles], leeway[equations.unknown_magnitudes])
-        self._allowed = tol * by_row[:, None]
+        self._allowed = (tol * by_row[:, None]).astype(np.float32)
 
     @np.errstate(all="ignore")  # a diverging column overflows
     def solve(self, outages: Sequence[Outage]) -> tuple[OperatingPoint, Flags]:
@@ -89,8 +93,10 @@ class OutageFlows:
             mismatch = self._mismatch(columns, at_start=steps == 0)
             residual, is_balanced = self._shared_out(columns, mismatch)
             is_done = is_balanced & (np.abs(residual) <= self._allowed).all(axis=0)
-            is_done[is_done] = self._plants_agree(columns, mismatch, is_done)
-            if (new := is_done & ~converged[columns.number]).any():
+            new = is_done & ~converged[columns.number]
+            if (checked := new & columns.is_limited).any():
+                new[checked] = self._plants_agree(columns, mismatch, checked)
+            if new.any():
                 at = columns.number[new]
                 vm[at], va[at], mismatches[at] = (
                     x.T[new] for x in (columns.vm, columns.va, mismatch)
@@ -137,6 +143,7 @@ class OutageFlows:
             low,
             high,
             (low >= high) * 1.0,
+            (np.isfinite(low) | np.isfinite(high)).any(axis=0),
             unmoved,
             unmoved,
             self._slopes.terms(self._ports[opened]),
@@ -180,7 +187,7 @@ class OutageFlows:
         """
         equations, response = self._equations, self._response
         parts = mismatch.real[equations.unknown_angles], mismatch.imag[equations.unknown_magnitudes]
-        residual = np.concatenate(parts)
+        residual = np.concatenate(parts, dtype=float if len(response.references) else np.float32)
         if not len(response.references):
             return residual, np.ones(mismatch.shape[1], dtype=bool)
         given, free = response.pick_up(columns.need, columns.running)
@@ -228,8 +235,7 @@ class OutageFlows:
         slopes, terms = self._slopes, columns.terms
         step = slopes.step(residual)
         amounts = slopes.amounts(terms, step)
-        limited = under_way & (np.isfinite(columns.q_low) | np.isfinite(columns.q_high)).any(axis=0)
-        if limited.any():
+        if (limited := under_way & columns.is_limited).any():
             reactive = reactive + slopes.at_plants(step)
             reactive -= np.einsum("kpc,kc->pc", terms.at_plants, amounts)
             step += self._let_go(columns, np.flatnonzero(limited), reactive, amounts)
