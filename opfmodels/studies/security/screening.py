@@ -11,7 +11,7 @@ import pandas as pd
 
 from opfmodels.grid import Floats, Grid, Injected, OperatingPoint
 from opfmodels.grid.controls import control_kinds
-from opfmodels.powerflow.driver import Outcome
+from opfmodels.powerflow.driver import Outcome, solve_flow
 from opfmodels.powerflow.outages.response import Response
 from opfmodels.preparation.changes import with_dispatch
 from opfmodels.results.moves import moves
@@ -28,6 +28,8 @@ from parsers.naming import labels
 
 if TYPE_CHECKING:  # a screening by itself needs no Pyomo
     from opfmodels.model.user_edits import ChangedLimits
+
+NEWTON_STEPS = 10  # from a solved base case. If that is not enough, more only wander
 
 
 @dataclass(frozen=True)
@@ -113,12 +115,17 @@ class Screen:
             elif not (each.required or outage.lost or len(self.network.dc_links)):
                 dead = adrift[~np.isin(island, island[self._can_supply[adrift]])]
                 yield Finding(each, True, lost_mw=self._load_mw[dead].sum())
-        for chosen, points in batches.solved(fitting):
+        for chosen, points in batches.solved(dict(fitting)):
             self.deadline.check()
-            passed = self.counted(batches.excesses([fitting[each] for each in chosen], points))
+            passed = self.counted(batches.excesses([fitting.pop(each) for each in chosen], points))
             for finding in _findings(chosen, self._base, passed):
                 if not (finding.severity and self.settings.corrective):
                     yield finding
+        if batches.response.name == "strict" and not self.settings.corrective:
+            for each, outage in fitting.items():
+                self.deadline.check()
+                grid = outage.applied_to(self._base)
+                yield self._judged(each, grid, solve_flow(grid, max_iterations=NEWTON_STEPS))
 
     def _thoroughly(self, contingency: Contingency) -> Finding:
         base = self._base
