@@ -26,7 +26,9 @@ class Excess(NamedTuple):
 def excesses(grid: Grid, state: OperatingPoint) -> Iterator[Excess]:
     """A state with its `flows` may have a row for each of several outages."""
     buses, units, lines = grid.buses, grid.generators, grid.branches
-    across = state.va[..., lines.start] - state.va[..., lines.end]
+    across = np.broadcast_to(0.0, (*state.va.shape[:-1], len(lines)))
+    if np.isfinite([lines.angle_min, lines.angle_max]).any():
+        across = state.va[..., lines.start] - state.va[..., lines.end]
     balancing = np.where(buses.reference[units.at] | units.follows, state.pg, np.nan)
     for kind, table, low, value, high in (
         ("voltage", "buses", buses.vm_min, state.vm, buses.vm_max),

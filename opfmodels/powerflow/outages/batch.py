@@ -76,6 +76,7 @@ class OutageFlows:
         equations = Equations.of(grid, replace(state, qg=state.qg * ~grid.regulating))
         self._equations, self._slopes = equations, Slopes(equations)
         self._plants = self._slopes.plants
+        self._fed = np.unique(grid.nodes.root[grid.generators.at])  # the nodes with generators
         self._loss_slopes = self._slopes.of_references(response.references)
         leeway = equations.leeway(tol := TOLERANCE * grid.scale.power)
         by_row = np.append(leeway[equations.unknown_angles], leeway[equations.unknown_magnitudes])
@@ -98,9 +99,8 @@ class OutageFlows:
                 new[checked] = self._plants_agree(columns, mismatch, checked)
             if new.any():
                 at = columns.number[new]
-                vm[at], va[at], mismatches[at] = (
-                    x.T[new] for x in (columns.vm, columns.va, mismatch)
-                )
+                vm[at], va[at] = (x.compress(new, axis=1).T for x in (columns.vm, columns.va))
+                mismatches[at[:, None], self._fed] = mismatch[self._fed].T[new]
                 need[:, at], converged[at] = columns.need[:, new], True
             at_work = ~(converged | is_lost)[columns.number]
             if not at_work.any():
@@ -176,7 +176,10 @@ class OutageFlows:
     @cached_property
     def _demand(self) -> list[Complexes]:
         """By node, as a polynomial in its voltage."""
-        at = [self._equations.demand(np.full(len(self._grid.buses), v))[:, None] for v in (0.0, 1.0, -1.0)]
+        at = [
+            self._equations.demand(np.full(len(self._grid.buses), v))[:, None]
+            for v in (0.0, 1.0, -1.0)
+        ]
         is_constant = np.array_equal(at[0], at[1]) and np.array_equal(at[0], at[2])
         return at[:1] if is_constant else [at[0], (at[1] - at[2]) / 2, (at[1] + at[2]) / 2 - at[0]]
 
@@ -284,11 +287,13 @@ class OutageFlows:
         pg = with_active_balance(grid, pg, mismatch.real)
         is_alone = np.bincount(node, grid.regulating)[node] == 1
         qg += mismatch.imag[:, node] * (grid.regulating & is_alone)
+        has_sharing = (grid.regulating & ~is_alone).any()
         for row, outage in enumerate(outages):
-            pg[row, list(outage.lost)] = qg[row, list(outage.lost)] = 0
-            if (sharing := grid.regulating & ~is_alone).any():
+            for lost in outage.lost:
+                pg[row, lost] = qg[row, lost] = 0
+            if has_sharing:
                 left = outage.applied_to(grid) if outage.lost else grid
-                sharing &= left.regulating
+                sharing = left.regulating & ~is_alone
                 qg[row] = with_reactive_balance(left, qg[row], mismatch[row].imag, sharing)
         nodes = grid.nodes
         return replace(state, vm=nodes.magnitudes(vm), va=nodes.angles(va), pg=pg, qg=qg)

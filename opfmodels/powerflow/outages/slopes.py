@@ -85,7 +85,10 @@ class Slopes:
         plus = np.concatenate([self._p[start], self._q[start], self._q[end]])
         minus = np.concatenate([self._p[end], np.full((2 * len(start), count), nowhere)])
 
-        w, (term, column) = np.zeros((terms, nowhere + 1, count), np.float32), np.indices(plus.shape)
+        w, (term, column) = (
+            np.zeros((terms, nowhere + 1, count), np.float32),
+            np.indices(plus.shape),
+        )
         for node, slope in zip(opened.node, slopes, strict=True):
             w[term, np.tile(self._p[node], (3, 1)), column] += slope.real
             w[term, np.tile(self._q[node], (3, 1)), column] += slope.imag

@@ -61,7 +61,8 @@ class Batches:
                 chosen = listed[first : first + COLUMNS]
                 points, converged = self._flows.solve([outages[each] for each in chosen])
                 if kept := np.flatnonzero(converged).tolist():
-                    yield [chosen[row] for row in kept], rows_of(points, kept)
+                    points = points if converged.all() else rows_of(points, kept)
+                    yield [chosen[row] for row in kept], points
 
     def excesses(self, outages: Sequence[Outage], points: OperatingPoint) -> Iterator[Excess]:
         grid = self.response.grid
@@ -98,7 +99,10 @@ class Batches:
     def _ends(self) -> list[tuple[Integers, csr_array]]:
         """For each end of the branches: its nodes, and the conjugate of what gives its currents."""
         grid = self.response.grid
-        ports, shape = TwoPorts.of(grid, self.response.before), (len(grid.branches), len(grid.buses))
+        ports, shape = (
+            TwoPorts.of(grid, self.response.before),
+            (len(grid.branches), len(grid.buses)),
+        )
         rows = np.tile(np.arange(len(grid.branches)), 2)
         return [
             (near, csr_array((np.append(own, mutual), (rows, np.append(near, far))), shape))
