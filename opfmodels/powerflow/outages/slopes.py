@@ -65,7 +65,9 @@ class Slopes:
 
     def by_bus(self, step: Singles) -> tuple[Singles, Singles]:
         """In the magnitudes, and in the angles."""
-        return step.take(self._q, axis=0, mode="clip"), step.take(self._p, axis=0, mode="clip")
+        rows: Integers = np.array([self._q, self._p])
+        in_magnitude, in_angle = step.take(rows, axis=0, mode="clip")
+        return in_magnitude, in_angle
 
     def at_plants(self, step: Singles) -> Singles:
         """What it adds to their Mvar, with no branch open."""
@@ -99,7 +101,8 @@ class Slopes:
             at_plants[k] -= self.at_plants(moved[k])
             inner[:, :, k] -= self._measured(moved[k], plus, minus).T
         inner[~(np.abs(np.linalg.det(inner)) > 0)] = np.eye(terms)  # it will not converge
-        return Terms(plus, minus, moved, np.moveaxis(np.linalg.inv(inner), 0, -1), at_plants)
+        coupling = np.linalg.inv(inner).astype(float).transpose(1, 2, 0)
+        return Terms(plus, minus, moved, coupling, at_plants)
 
     def amounts(self, terms: Terms, step: Singles) -> Floats:
         """How much of each term's `moved` the outages add to a step."""
