@@ -29,7 +29,7 @@ MOST_ITERATIONS = 10  # lightsim2grid's default
 
 
 def screening(cases: Sequence[str], repeats: int = 1) -> pd.DataFrame:
-    """The least processor seconds, from a MATPOWER case in memory to the flows after each outage."""
+    """The least processor seconds, from a case in memory to the flows after each outage."""
     if not find_spec("lightsim2grid"):
         raise InputError("The peer is missing. Install it with: pip install lightsim2grid")
     paths = [str(locate(case)) for case in cases]
