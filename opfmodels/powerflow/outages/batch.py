@@ -1,7 +1,7 @@
 """Many power flows after outages at once, as columns, from the base case's one factorisation.
 
-These are chord steps. An open branch changes the Jacobian by rank 3, which Woodbury's identity
-puts in. A plant that lets its voltage go is found from the Schur complement on the plants.
+These are chord steps, with Anderson's acceleration. A plant that lets its voltage go is found from
+the Schur complement on the plants.
 """
 
 from collections.abc import Sequence
@@ -10,22 +10,23 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
-from scipy.sparse import block_array, csc_array, csr_array
+from scipy.sparse import csr_array
 
 from opfmodels.grid import Flags, Floats, Integers, OperatingPoint
 from opfmodels.grid.flows import Complexes
-from opfmodels.powerflow.equations import Equations, factorised
-from opfmodels.powerflow.newton import mismatch_slopes
-from opfmodels.powerflow.outages.factors import Factors, Singles
+from opfmodels.powerflow.equations import Equations
+from opfmodels.powerflow.outages.factors import Singles
 from opfmodels.powerflow.outages.outage import Outage
+from opfmodels.powerflow.outages.phasors import phasors
 from opfmodels.powerflow.outages.plant_limits import voltage_changes
-from opfmodels.powerflow.outages.response import Response
+from opfmodels.powerflow.outages.response import CONTROLS, Response
+from opfmodels.powerflow.outages.slopes import Slopes, Terms
 from opfmodels.powerflow.outages.two_ports import TwoPorts
 from opfmodels.powerflow.sharing import with_active_balance, with_reactive_balance
 
 TOLERANCE = 1e-6  # of a mismatch, in natural units
 MOST_STEPS = 30
-THINNED = 0.6  # once so few columns are still at work, the others are dropped
+THINNED = 0.8  # once so few columns are still at work, the others are dropped
 LONGEST_STEP = 2.0  # radians or pu; beyond it a column has diverged
 
 
@@ -37,20 +38,34 @@ class _Columns:
     opened: Integers
     vm: Floats
     va: Floats
-    generation: Complexes  # by node, without what the plants give in Mvar or the units pick up
+    injection: Complexes  # the constant part, without the plants' Mvar or what the units pick up
     running: Flags  # of the units that share
     need: Floats  # by island
     q_low: Floats  # these three are by plant
     q_high: Floats
     side: Floats
-    plus: Integers  # each of the Woodbury terms measures one unknown less another
-    minus: Integers
-    moved: Singles  # J⁻¹W, for each term
-    coupling: Floats  # (I - VJ⁻¹W)⁻¹
-    at_plants: Floats  # what each term takes from the plants' Mvar
+    is_limited: Flags  # whether any plant is
+    last_step: Singles  # as the chord asked for it
+    last_extra: Singles  # what the acceleration took off it
+    terms: Terms
 
     def __getitem__(self, kept: Flags) -> "_Columns":
-        return _Columns(*(getattr(self, f.name).compress(kept, axis=-1) for f in fields(self)))
+        *arrays, terms = (getattr(self, each.name) for each in fields(self))
+        thinned: list[Any] = [each.compress(kept, axis=-1) for each in arrays]
+        thinned.append(Terms(*(each.compress(kept, axis=-1) for each in terms)))
+        return _Columns(*thinned)
+
+    def accelerated(self, step: Singles, chosen: Flags) -> Singles:
+        """Aim between the last two steps' ends, where the next step is expected to be least."""
+        if not chosen.any():
+            self.last_step, self.last_extra = step, np.zeros_like(step)
+            return step
+        change = step - self.last_step
+        weight = np.einsum("ic,ic->c", change, step) / np.einsum("ic,ic->c", change, change)
+        extra = step - self.last_extra
+        extra *= np.where(chosen & np.isfinite(weight), weight, 0)
+        self.last_step, self.last_extra = step, extra
+        return step - extra
 
 
 class OutageFlows:
@@ -59,25 +74,13 @@ class OutageFlows:
         grid, state = self._grid, self._state = response.grid, response.before
         self._response, self._ports = response, TwoPorts.of(grid, state, with_shunts=True)
         equations = Equations.of(grid, replace(state, qg=state.qg * ~grid.regulating))
-        self._equations, self._plants = equations, np.flatnonzero(grid.holding)
-        angles, free = equations.unknown_angles, equations.unknown_magnitudes
-        size = self._size = len(angles) + len(free)
-        magnitudes = np.append(free, self._plants)
-        # Where a bus's P and angle are, and its Q and magnitude. What has no place lands last.
-        self._p, self._q = np.full((2, len(grid.buses)), len(angles) + len(magnitudes))
-        self._p[angles] = np.arange(len(angles))
-        self._q[magnitudes] = len(angles) + np.arange(len(magnitudes))
-
-        by_angle, by_magnitude = mismatch_slopes(equations, state.vm, state.va)
-        slopes = csr_array(block_array([[by_angle[:, angles], by_magnitude[:, magnitudes]]]))
-        self._whole = csr_array(block_array([[slopes[angles].real], [slopes[magnitudes].imag]]))
-        self._factors = Factors(jacobian := csc_array(self._whole[:size, :size]))
-        self._of_plants = self._whole[size:, :size]
+        self._equations, self._slopes = equations, Slopes(equations)
+        self._plants = self._slopes.plants
+        self._fed = np.unique(grid.nodes.root[grid.generators.at])  # the nodes with generators
+        self._loss_slopes = self._slopes.of_references(response.references)
         leeway = equations.leeway(tol := TOLERANCE * grid.scale.power)
-        self._weights = (1 / (tol * np.append(leeway[angles], leeway[free])))[:, None]
-        if len(response.references):
-            at_references = slopes[response.references][:, :size].real.toarray()
-            self._loss_slopes = factorised(jacobian.T.tocsc()).solve(at_references.T).T
+        by_row = np.append(leeway[equations.unknown_angles], leeway[equations.unknown_magnitudes])
+        self._allowed = (tol * by_row[:, None]).astype(np.float32)
 
     @np.errstate(all="ignore")  # a diverging column overflows
     def solve(self, outages: Sequence[Outage]) -> tuple[OperatingPoint, Flags]:
@@ -88,15 +91,16 @@ class OutageFlows:
         converged, running = np.zeros(count, dtype=bool), columns.running
         is_lost = np.zeros(count, dtype=bool)
         for steps in range(MOST_STEPS):
-            mismatch = self._mismatch(columns)
+            mismatch = self._mismatch(columns, at_start=steps == 0)
             residual, is_balanced = self._shared_out(columns, mismatch)
-            is_done = is_balanced & ((np.abs(residual) * self._weights).max(0, initial=0) <= 1)
-            is_done[is_done] = self._plants_agree(columns, mismatch, is_done)
-            if (new := is_done & ~converged[columns.number]).any():
+            is_done = is_balanced & (np.abs(residual) <= self._allowed).all(axis=0)
+            new = is_done & ~converged[columns.number]
+            if (checked := new & columns.is_limited).any():
+                new[checked] = self._plants_agree(columns, mismatch, checked)
+            if new.any():
                 at = columns.number[new]
-                vm[at], va[at], mismatches[at] = (
-                    x.T[new] for x in (columns.vm, columns.va, mismatch)
-                )
+                vm[at], va[at] = (x.compress(new, axis=1).T for x in (columns.vm, columns.va))
+                mismatches[at[:, None], self._fed] = mismatch[self._fed].T[new]
                 need[:, at], converged[at] = columns.need[:, new], True
             at_work = ~(converged | is_lost)[columns.number]
             if not at_work.any():
@@ -116,85 +120,66 @@ class OutageFlows:
         def tiled(values: Any) -> Any:
             return np.repeat(values[:, None], count, axis=1)
 
-        generation, running = tiled(self._equations.generation), tiled(response.units >= 0)
+        injection = tiled(self._equations.generation - self._demand[0][:, 0])
         low, high = tiled(response.q_low[self._plants]), tiled(response.q_high[self._plants])
+        units, running = self._grid.generators, tiled(response.units >= 0)
         for column, outage in enumerate(outages):
-            if outage.lost:
-                at, lost = self._grid.generators.at[list(outage.lost)], list(outage.lost)
-                output = state.pg[lost] + 1j * self._equations.state.qg[lost]
-                np.subtract.at(generation[:, column], at, output)
-                running[:, column] = ~np.isin(response.units, lost)
-                left = Response(response.name, outage.applied_to(self._grid))
-                holds = left.grid.holding[self._plants]
-                low[:, column] = np.where(holds, left.q_low[self._plants], 0)
-                high[:, column] = np.where(holds, left.q_high[self._plants], 0)
+            for lost in outage.lost:
+                bus = units.at[lost]
+                injection[bus, column] -= state.pg[lost] + 1j * self._equations.state.qg[lost]
+                running[response.units == lost, column] = False
+                at = self._plants == bus, column
+                low[at], high[at] = self._range_left(bus, outage)
         opened = np.array([outage.opened for outage in outages], dtype=np.int64).T
+        unmoved = np.zeros((len(self._allowed) + 1, count), np.float32)
         return _Columns(
             np.arange(count),
             opened,
             tiled(state.vm),
             tiled(state.va),
-            generation,
+            injection,
             running,
             np.zeros((len(response.references), count)),
             low,
             high,
             (low >= high) * 1.0,
-            *self._woodbury(opened),
+            (np.isfinite(low) | np.isfinite(high)).any(axis=0),
+            unmoved,
+            unmoved,
+            self._slopes.terms(self._ports[opened]),
         )
 
-    def _woodbury(self, opened: Integers) -> tuple[Any, ...]:
-        """The Jacobian after the outage is the base case's less W·V."""
-        ports, size, nowhere = self._ports[opened], self._size, self._whole.shape[0]
-        (start, end), count, terms = ports.node, opened.shape[1], 3 * len(opened)
-        voltage = (self._state.vm * np.exp(1j * self._state.va))[ports.node]
-        slopes = np.moveaxis(ports.slopes(voltage), 1, 0).reshape(2, terms, count)
-        plus = np.concatenate([self._p[start], self._q[start], self._q[end]])
-        minus = np.concatenate([self._p[end], np.full((2 * len(opened), count), nowhere)])
+    def _range_left(self, bus: int, outage: Outage) -> tuple[float, float]:
+        """In the Mvar of a plant that has lost units."""
+        units = self._grid.generators
+        left = (units.at == bus) & units.regulates
+        left[list(outage.lost)] = False
+        if left.any() and "q-limits" not in CONTROLS[self._response.name]:
+            return -np.inf, np.inf
+        return units.q_low[left].sum(), units.q_high[left].sum()
 
-        w, (term, column) = (
-            np.zeros((nowhere + 1, terms, count), np.float32),
-            np.indices(plus.shape),
-        )
-        for node, slope in zip(ports.node, slopes, strict=True):
-            w[np.tile(self._p[node], (3, 1)), term, column] += slope.real
-            w[np.tile(self._q[node], (3, 1)), term, column] += slope.imag
-        moved = np.zeros((terms, size + 1, count), np.float32)
-        at_plants = np.moveaxis(w[size:-1], 1, 0).astype(float)
-        inner = np.tile(np.eye(terms), (count, 1, 1))
-        for k in range(terms):
-            moved[k, :-1] = self._factors.solve(w[:size, k])
-            at_plants[k] -= self._of_plants @ moved[k, :-1]
-            inner[:, :, k] -= self._measured(moved[k], plus, minus).T
-        inner[~(np.abs(np.linalg.det(inner)) > 0)] = np.eye(terms)  # it will not converge
-        return plus, minus, moved, np.moveaxis(np.linalg.inv(inner), 0, -1), at_plants
-
-    def _measured(self, step: Any, plus: Integers, minus: Integers) -> Floats:
-        """V·step, for a step with one more row, of zeros."""
-        ends = (np.take_along_axis(step, np.minimum(at, self._size), 0) for at in (plus, minus))
-        return np.subtract(*ends, dtype=float)
-
-    def _mismatch(self, columns: _Columns) -> Complexes:
-        voltage = np.empty(columns.vm.shape, dtype=complex)
-        np.multiply(columns.vm, np.cos(columns.va), out=voltage.real)
-        np.multiply(columns.vm, np.sin(columns.va), out=voltage.imag)
-        mismatch = self._equations.admittance @ voltage
-        np.conjugate(mismatch, out=mismatch)
-        mismatch *= voltage
-        mismatch -= columns.generation
-        constant, *varying = self._demand
-        mismatch += constant
-        for power, part in enumerate(varying, 1):
-            mismatch += part * columns.vm**power
-        ports, column = self._ports[columns.opened], np.arange(voltage.shape[1])
-        at = ports.node, np.broadcast_to(column, ports.node.shape)
-        np.subtract.at(mismatch, at, ports.powers(voltage[at]))
+    def _mismatch(self, columns: _Columns, *, at_start: bool) -> Complexes:
+        distinct = slice(1 if at_start else None)  # all start from the same voltages
+        vm = columns.vm[:, distinct]
+        voltage = phasors(vm, columns.va[:, distinct])
+        taken = self._equations.admittance @ voltage
+        np.conjugate(taken, out=taken)
+        taken *= voltage
+        for power, part in enumerate(self._demand[1:], 1):
+            taken += part * vm**power
+        mismatch = np.subtract(taken, columns.injection, out=None if at_start else taken)
+        ports = self._ports[columns.opened]
+        at = ports.node, np.broadcast_to(np.arange(len(columns.number)), ports.node.shape)
+        np.subtract.at(mismatch, at, ports.powers(np.broadcast_to(voltage, mismatch.shape)[at]))
         return mismatch
 
     @cached_property
     def _demand(self) -> list[Complexes]:
         """By node, as a polynomial in its voltage."""
-        at = [self._equations.demand(np.full(len(self._p), v))[:, None] for v in (0.0, 1.0, -1.0)]
+        at = [
+            self._equations.demand(np.full(len(self._grid.buses), v))[:, None]
+            for v in (0.0, 1.0, -1.0)
+        ]
         is_constant = np.array_equal(at[0], at[1]) and np.array_equal(at[0], at[2])
         return at[:1] if is_constant else [at[0], (at[1] - at[2]) / 2, (at[1] + at[2]) / 2 - at[0]]
 
@@ -205,7 +190,7 @@ class OutageFlows:
         """
         equations, response = self._equations, self._response
         parts = mismatch.real[equations.unknown_angles], mismatch.imag[equations.unknown_magnitudes]
-        residual = np.concatenate(parts)
+        residual = np.concatenate(parts, dtype=float if len(response.references) else np.float32)
         if not len(response.references):
             return residual, np.ones(mismatch.shape[1], dtype=bool)
         given, free = response.pick_up(columns.need, columns.running)
@@ -226,13 +211,13 @@ class OutageFlows:
         """From the units that share to their nodes."""
         node = self._grid.nodes.root[self._grid.generators.at[self._response.units]]
         count = len(node)
-        return csr_array((np.ones(count), (node, np.arange(count))), (len(self._p), count))
+        return csr_array((np.ones(count), (node, np.arange(count))), (len(self._grid.buses), count))
 
     @cached_property
     def _worth(self) -> Floats:
         """Of each sharing unit's MW, at its reference."""
         response, angles = self._response, self._equations.unknown_angles
-        by_node = np.ones((len(response.references), len(self._p)))
+        by_node = np.ones((len(response.references), len(self._grid.buses)))
         by_node[:, angles] = -self._loss_slopes[:, : len(angles)]
         by_unit: Floats = by_node @ self._spread
         return by_unit[response.island, np.arange(len(response.units)), None]
@@ -247,55 +232,41 @@ class OutageFlows:
         return agree
 
     def _step(
-        self, columns: _Columns, residual: Floats, reactive: Floats, limited: Flags
+        self, columns: _Columns, residual: Floats, reactive: Floats, under_way: Flags
     ) -> Floats:
-        """Returns the longest move of each column. Plants can let go in the `limited` ones."""
-        step = np.zeros((self._size + 1, residual.shape[1]), np.float32)
-        np.negative(self._factors.solve(residual), out=step[:-1])
-        measured = self._measured(step, columns.plus, columns.minus)
-        terms = np.einsum("jkc,kc->jc", columns.coupling, measured)
-        limited = limited & (np.isfinite(columns.q_low) | np.isfinite(columns.q_high)).any(axis=0)
-        if limited.any():
-            reactive = reactive + self._of_plants @ step[:-1]
-            reactive -= np.einsum("kpc,kc->pc", columns.at_plants, terms)
-            self._let_go(columns, np.flatnonzero(limited), reactive, step, terms)
-        for moved, term in zip(columns.moved, terms.astype(np.float32), strict=True):
-            step += moved * term
-        angles, free = self._equations.unknown_angles, self._equations.unknown_magnitudes
-        columns.va[angles] += step[: len(angles)]
-        columns.vm[free] += step[len(angles) : -1]
-        longest: Floats = np.maximum(step.max(axis=0), -step.min(axis=0))
+        """Returns the longest move of each column. Those `under_way` are past their first step."""
+        slopes, terms = self._slopes, columns.terms
+        step = slopes.step(residual)
+        amounts = slopes.amounts(terms, step)
+        if (limited := under_way & columns.is_limited).any():
+            reactive = reactive + slopes.at_plants(step)
+            reactive -= np.einsum("kpc,kc->pc", terms.at_plants, amounts)
+            step += self._let_go(columns, np.flatnonzero(limited), reactive, amounts)
+        step += np.einsum("kic,kc->ic", terms.moved, amounts.astype(np.float32))
+        step = columns.accelerated(step, under_way & ~columns.side.any(axis=0))
+        in_magnitude, in_angle = slopes.by_bus(step)
+        columns.vm += in_magnitude
+        columns.va += in_angle
+        longest: Floats = np.abs(step).max(axis=0)
         return longest
 
     def _let_go(
-        self, columns: _Columns, chosen: Integers, reactive: Floats, step: Singles, terms: Floats
-    ) -> None:
-        """Move the plants' voltages as their limits ask, and add what follows to the step."""
-        (following, stiffness), size = self._by_plants, self._size
-        held = self._state.vm[self._plants]
-        changes = np.zeros(reactive.shape, np.float32)
+        self, columns: _Columns, chosen: Integers, reactive: Floats, amounts: Floats
+    ) -> Singles:
+        """Move the plants' voltages as their limits ask. Adds to `amounts`, and returns a step."""
+        held, changes = self._state.vm[self._plants], np.zeros(reactive.shape, np.float32)
         for c in chosen.tolist():
-            ends = columns.plus[:, c], columns.minus[:, c]
-            slopes = columns.coupling[..., c] @ (following[ends[1]] - following[ends[0]])
+            by_plants = self._slopes.amounts_by_plants(columns.terms, c)
             risen = columns.vm[self._plants, c] - held
             limits = columns.q_low[:, c], columns.q_high[:, c]
-            outage = columns.at_plants[..., c].T, slopes
+            outage = columns.terms.at_plants[..., c].T, by_plants
             change = voltage_changes(
-                stiffness, outage, reactive[:, c], risen, limits, columns.side[:, c]
+                self._slopes.stiffness, outage, reactive[:, c], risen, limits, columns.side[:, c]
             )
             columns.vm[self._plants, c] = held + (risen + change)
-            terms[:, c] += slopes @ change
+            amounts[:, c] += by_plants @ change
             changes[:, c] = change
-        step[:-1] -= self._factors.solve(self._whole[:size, size:] @ changes)
-
-    @cached_property
-    def _by_plants(self) -> tuple[Singles, Floats]:
-        """How far every unknown falls as each plant's voltage rises, and how their Mvar rise."""
-        size, count = self._size, len(self._plants)
-        following = np.zeros((size + count + 1, count), np.float32)
-        following[:size] = self._factors.solve(self._whole[:size, size:].toarray())
-        following[size:-1] = -np.eye(count)
-        return following, self._whole[size:, size:].toarray() - self._of_plants @ following[:size]
+        return self._slopes.step_with_plants(changes)
 
     def _points(
         self,
@@ -316,11 +287,13 @@ class OutageFlows:
         pg = with_active_balance(grid, pg, mismatch.real)
         is_alone = np.bincount(node, grid.regulating)[node] == 1
         qg += mismatch.imag[:, node] * (grid.regulating & is_alone)
+        has_sharing = (grid.regulating & ~is_alone).any()
         for row, outage in enumerate(outages):
-            pg[row, list(outage.lost)] = qg[row, list(outage.lost)] = 0
-            if (sharing := grid.regulating & ~is_alone).any():
+            for lost in outage.lost:
+                pg[row, lost] = qg[row, lost] = 0
+            if has_sharing:
                 left = outage.applied_to(grid) if outage.lost else grid
-                sharing &= left.regulating
+                sharing = left.regulating & ~is_alone
                 qg[row] = with_reactive_balance(left, qg[row], mismatch[row].imag, sharing)
         nodes = grid.nodes
         return replace(state, vm=nodes.magnitudes(vm), va=nodes.angles(va), pg=pg, qg=qg)
