@@ -19,7 +19,7 @@ from parsers import InputError
 LARGE = 100  # buses; below this, whole states are cheap enough
 MOST_MISSES = 10  # rounds in which a contingency meets its cuts and breaks a limit
 MOST_ROUNDS = 20  # in which it breaks a limit at all
-MOST_RENEWALS = 30  # for the objective's sake alone
+MOST_RENEWALS = 30  # after so many, the cuts are taken at their word
 SETTLED = 5e-5  # of the objective, from one round to the next
 # The weight of a voltage's or a tap's squared move, against the price of power, and its growth.
 FIRST_PULL, MOST_PULL, GROWTH = 1.0, 3000.0, 3.0
@@ -35,8 +35,9 @@ class CutPool:
         self._last: Trial | None = None  # where they were renewed
         self._pull, self._missed_by, self._renewals = FIRST_PULL, np.inf, 0
 
-    def __contains__(self, name: str) -> bool:
-        return any(each.name == name for each in self._renewed)
+    def is_in_doubt(self, name: str) -> bool:
+        """It is held by cuts, which another round might still correct."""
+        return self._renewals < MOST_RENEWALS and any(c.name == name for c in self._renewed)
 
     @property
     def contingencies(self) -> list[Contingency]:

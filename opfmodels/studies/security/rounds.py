@@ -169,20 +169,16 @@ class Security(ExitStack):
             return diverging or [n for n in optional if self._modelled[n].constraint] or optional
         # A slight violation may come only from straining to help a hopeless contingency.
         totals = {name: total for name, total in _violations(trial).items() if name in optional}
-        least = BLAMED * max(totals.values(), default=0.0)
+        if not totals:
+            return optional
         # A cut is believed only once it has been renewed near the point that fails it.
-        return (
-            [
-                name
-                for name, total in totals.items()
-                if total >= least
-                and (
-                    name not in self._cuts or total >= AGREEMENT * self._confirmed.get(name, np.inf)
-                )
-            ]
-            if totals
-            else optional
-        )
+        least = {
+            n: AGREEMENT * self._confirmed.get(n, np.inf)
+            for n in totals
+            if self._cuts.is_in_doubt(n)
+        }
+        slight = BLAMED * max(totals.values())
+        return [name for name, total in totals.items() if total >= max(slight, least.get(name, 0))]
 
     def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
         if not listed:
