@@ -134,7 +134,10 @@ def bottlenecks(result: ResultData, most: int = 15) -> Any:
     families = worst["kind"].str.replace("_m(in|ax)$", "", regex=True)
     names = [
         f"{wording.kind(kind)} at {_place(result, kind, element)}"
-        for kind, element in zip(worst["kind"], worst["element"], strict=True)
+        + (f" after {literal(outage[:32])}" if outage else "")
+        for kind, element, outage in worst.reindex(
+            columns=["kind", "element", "contingency"], fill_value=""
+        ).itertuples(index=False)
     ]
     colours = [_FAMILY_COLOURS.get(family, MUTED) for family in families]
     bars = axes.barh(range(len(worst)), worst["gain"], 0.66, color=colours, tick_label=names)
