@@ -6,7 +6,7 @@ go at a reactive limit.
 """
 
 import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -16,7 +16,7 @@ from opfmodels.powerflow.driver import Outcome, solve_flow
 from parsers import Network
 
 CONTROLS = {"strict": (), "standard": ("q-limits", "reference-q-limits", "shared-slack")}
-UNMOVED = 1e-9  # natural units
+UNMOVED, AT_REST = 1e-9, 1e-5  # natural units
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,16 @@ class Response:
         self.room_down = (sources.base - sources.low)[is_unit]
 
     def flow(self) -> Outcome:
-        return solve_flow(self.grid, self._start, controls=CONTROLS[self.name])
+        outcome = solve_flow(self.grid, self._start, controls=CONTROLS[self.name])
+        return replace(outcome, converged=outcome.converged and self._can_rest(outcome.state))
+
+    def _can_rest(self, after: OperatingPoint) -> bool:
+        """Near a collapse, a plant can end at its most Mvar with its voltage too high."""
+        grid, sag = self.grid, self.before.vm - after.vm
+        given = grid.at_buses(grid.nodes.root[grid.generators.at], after.qg * grid.regulating)
+        wanted = np.where(sag > 0, self.q_high, self.q_low)
+        has_let_go = grid.holding & (np.abs(sag) > AT_REST) & (self.name == "standard")
+        return bool((np.abs(given - wanted)[has_let_go] <= AT_REST * grid.scale.power).all())
 
     def pick_up(self, need: Floats, running: Flags) -> tuple[Floats, Flags]:
         """What each unit gives of its island's `need`, and whether it could give more.
@@ -90,11 +99,15 @@ class Response:
 
 
 def with_factors(network: Network) -> Network:
-    """Without participation factors of its own, a case shares by size, whatever the dispatch."""
-    units = network.generators
-    if (units["participation"][units["in_service"]] > 0).any():
-        return network
-    size = units["p_max_mw"].where(np.isfinite(units["p_max_mw"]), units["p_mw"]).clip(lower=0)
-    sharing = copy.copy(network)
-    sharing.generators = units.assign(participation=size * units["balances"])
+    """Without participation factors of its own, a case shares by size, whatever the dispatch.
+
+    Storage takes no share, since a power flow knows nothing of its energy.
+    """
+    units, sharing = network.generators, copy.copy(network)
+    factors = units["participation"]
+    if not (factors[units["in_service"]] > 0).any():
+        size = units["p_max_mw"].where(np.isfinite(units["p_max_mw"]), units["p_mw"])
+        factors = size.clip(lower=0) * units["balances"]
+    is_store = units.index.isin(network.storage["generator"])
+    sharing.generators = units.assign(participation=factors.mask(is_store, 0.0))
     return sharing
