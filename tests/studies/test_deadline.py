@@ -12,6 +12,7 @@ import opfmodels as opf
 from custom_ipm import PyomoNLP
 from opfmodels.model.model import model_of
 from opfmodels.powerflow.driver import Outcome
+from opfmodels.powerflow.outages.batch import OutageFlows
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.moves.search import Search
 from tests.studies.replay import assert_replays
@@ -27,6 +28,8 @@ class Clock:
         monkeypatch.setattr("time.perf_counter", lambda: self.now)
         self._charge(PyomoNLP, "hessian", lambda *_: ITERATION)
         self._charge(Outcome, "__init__", lambda *_: FLOW)
+        self._charge(OutageFlows, "solve", lambda _, outages: FLOW * len(outages))
+        monkeypatch.setattr("opfmodels.studies.security.batches.COLUMNS", 1)
         self._charge(opf.Problem, "constrain", lambda *_: BUILD)
         self._charge(PyomoNLP, "__init__", lambda _, m: EXPORT * len(model_of(m).states))
 

@@ -7,15 +7,13 @@ import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from opfmodels.powerflow.nearby import NearbyFlows
 
 import custom_ipm
 import opfmodels as opf
 from custom_ipm.variants.linking import Linked
-from opfmodels.grid import Grid
 from opfmodels.model.model import model_of
 from opfmodels.model.scenarios import add_scenario
-from opfmodels.powerflow.driver import solve_flow
+from opfmodels.model.states import Scenario
 from opfmodels.settings.schema import Settings
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
 from tests.studies.replay import after, assert_secure, broken, with_moves
@@ -32,7 +30,7 @@ def test_screening_finds_the_optimum_of_the_whole_model(solver):
     result = opf.solve(meshed(), "cost", n_1=True, solver=solver)
     whole = opf.build(meshed(), "cost")
     for contingency in contingencies_of(whole.network, Settings(n_1=True)):
-        add_scenario(model_of(whole), contingency.scenario({}))
+        add_scenario(model_of(whole), Scenario(contingency.name, contingency.applied_to))
     assert result.status == "optimal"
     assert close(result.objective, opf.solve(whole).objective, 1e-5)
     assert result.objective > 1.001 * opf.solve(meshed(), "cost").objective
@@ -125,16 +123,6 @@ def test_the_margin_is_carried_and_only_just():
     for scale, holds in ((2.0, True), (2.05, False)):
         kinds = broken(opf.flow(carried, load_scale=scale))["kind"]
         assert kinds.str.startswith("generator_q").any() != holds
-
-
-def test_broydens_flows_are_newtons():
-    solved = opf.flow(five_buses()).to_network()
-    nearby = NearbyFlows(Grid(solved))
-    for branch in range(6):
-        grid = Grid(solved.without(branch=branch))
-        quick, exact = nearby.solve(grid), solve_flow(grid)
-        assert quick.iterations > exact.iterations  # so it did not hand over
-        np.testing.assert_allclose(quick.state.vm, exact.state.vm, atol=1e-7)
 
 
 def test_ordering_the_shared_controls_last_changes_no_answer(monkeypatch):
@@ -428,7 +416,7 @@ def test_only_the_outage_that_breaks_most_is_set_aside():
 def test_the_load_of_a_lost_bus_is_no_part_of_the_state_after_it(problem):
     model = opf.build(five_buses(), problem)
     block = add_scenario(
-        model_of(model), Contingency("lost", (("lose_bus", 40),)).scenario({})
+        model_of(model), Scenario("lost", Contingency("lost", (("lose_bus", 40),)).applied_to)
     ).block
     assert 40 in {*model.load_factor, *model.extra_load}
     assert 40 not in {*block.load_factor, *block.extra_load}

@@ -8,6 +8,7 @@ import pytest
 import opfmodels as opf
 from custom_ipm import Status
 from opfmodels.model.scenarios import add_scenario
+from opfmodels.model.states import Scenario
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.solving.deadline import Deadline, OutOfTimeError
 from opfmodels.studies.feasibility.least_violation import _has_a_power_flow, _optimum_near
@@ -208,14 +209,14 @@ def test_a_state_repeats_no_limit_that_the_base_case_holds_for_it():
     study = study_of(five_buses(), "cost", contingencies="10-20")
     [outage] = contingencies_of(study.network, study.settings)
     rigid, free = (
-        add_scenario(study.model, replace(outage.scenario(moves), title=title)).block
+        add_scenario(study.model, Scenario(title, outage.applied_to, moves=moves)).block
         for title, moves in (("rigid", {}), ("free", {"tap": 0.1}))
     )
     assert (rigid.tap[3].bounds, free.tap[3].bounds) == ((None, None), (0.9, 1.1))
     assert rigid.vm[20].bounds == study.model.pyomo.vm[20].bounds
     assert sum(row.equality for row in rigid.shared.values()) == len(rigid.shared) == 7
     held = study_of(five_buses(), contingencies="10-20")  # two outputs fewer can move
-    assert len(add_scenario(held.model, outage.scenario({})).block.shared) == 5
+    assert len(add_scenario(held.model, Scenario(outage.name, outage.applied_to)).block.shared) == 5
 
 
 def test_the_check_allows_the_whole_tolerance():

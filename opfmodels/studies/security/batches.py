@@ -1,7 +1,7 @@
 """Contingencies that fit the base case's own arrays, solved and checked many at a time."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -49,7 +49,9 @@ class Batches:
         return Outage(opened, lost)
 
     def solved(
-        self, outages: Mapping[Contingency, Outage]
+        self,
+        outages: Mapping[Contingency, Outage],
+        before_each: Callable[[], object] = lambda: None,
     ) -> Iterator[tuple[list[Contingency], OperatingPoint]]:
         """Batch by batch, those that converge, and a row for each."""
         alike = defaultdict(list)
@@ -58,6 +60,7 @@ class Batches:
         for listed in alike.values():
             for first in range(0, len(listed) if self._flows else 0, COLUMNS):
                 assert self._flows is not None
+                before_each()
                 chosen = listed[first : first + COLUMNS]
                 points, converged = self._flows.solve([outages[each] for each in chosen])
                 if kept := np.flatnonzero(converged).tolist():

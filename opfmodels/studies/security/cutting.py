@@ -85,7 +85,7 @@ class Cutter:
     ) -> Iterator[tuple[Contingency, Outage, OperatingPoint]]:
         batches = self._screen.batches
         left = {each: outage for each in listed if (outage := batches.outage_of(each))}
-        for chosen, points in batches.solved(dict(left)):
+        for chosen, points in batches.solved(dict(left), self._screen.deadline.check):
             yield from ((c, left.pop(c), rows_of(points, row)) for row, c in enumerate(chosen))
         for contingency, outage in left.items():
             flow = Response(self._response.name, outage.applied_to(self._grid)).flow()

@@ -115,8 +115,7 @@ class Screen:
             elif not (each.required or outage.lost or len(self.network.dc_links)):
                 dead = adrift[~np.isin(island, island[self._can_supply[adrift]])]
                 yield Finding(each, True, lost_mw=self._load_mw[dead].sum())
-        for chosen, points in batches.solved(dict(fitting)):
-            self.deadline.check()
+        for chosen, points in batches.solved(dict(fitting), self.deadline.check):
             passed = self.counted(batches.excesses([fitting.pop(each) for each in chosen], points))
             for finding in _findings(chosen, self._base, passed):
                 if not (finding.severity and self.settings.corrective):
