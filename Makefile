@@ -12,13 +12,13 @@ demo: $(VENV)/.base
 	$(BIN)/opfmodels solve example
 
 test: $(VENV)/.test
-	$(BIN)/python -m pytest -n auto
+	$(BIN)/python -m pytest -n auto --dist worksteal
 
 # pandapower needs pandas 2, so it gets an environment of its own, where the readers' tests run too.
 test-pandapower:
 	$(PYTHON) -m venv $(VENV)-pandapower
-	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e . pandapower==3.5.6 pytest hypothesis
-	$(VENV)-pandapower/bin/python -m pytest tests/pandapower_nets tests/files/test_network.py tests/models/test_results.py
+	$(VENV)-pandapower/bin/python -m pip install --quiet --disable-pip-version-check --no-compile -e . pandapower==3.5.6 pytest pytest-xdist hypothesis
+	$(VENV)-pandapower/bin/python -m pytest -n auto tests/pandapower_nets tests/files/test_network.py tests/models/test_results.py
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
