@@ -5,7 +5,7 @@ settings. Only that shift is an approximation: a rating stays a circle in P and 
 """
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -39,6 +39,17 @@ class Cut:
     parts: Sequence[Shifted]
     low: float
     high: float
+
+    @property
+    def excess(self) -> float:
+        """At the point of its making."""
+        first, *others = (part.value for part in self.parts)
+        level = float(np.hypot(first, others[0]) / np.prod(others[1:])) if others else first
+        return max(level - self.high, self.low - level, 0.0)
+
+    def tightened(self, margin: float) -> "Cut":
+        margin = min(margin, (self.high - self.low) / 4)
+        return replace(self, low=self.low + margin, high=self.high - margin)
 
 
 @dataclass(frozen=True)

@@ -67,7 +67,8 @@ class _Procedure:
             result = report_beyond_ranges(study, self._beyond_ranges)
         else:
             result = report(study, answer, cut_short=cut_short)
-            facts = final.gave_way, bool(final.ranges), cut_short, soft
+            is_searched = bool(final.ranges) or answer.findings.is_restless
+            facts = final.gave_way, is_searched, cut_short, soft
             evidence = Evidence(final.solution.status, *facts)
         if remedies:
             result.remedies = remedies.table()

@@ -23,7 +23,11 @@ class Quantity(NamedTuple):
 
 
 class Linearised:
-    """The flow after an `outage`, at its solved `point`. Whoever is at a limit stays there."""
+    """The flow after an `outage`, at its solved `point`. Whoever is at a limit stays there.
+
+    But a unit that is barely at its limit follows its schedule. Its true slope of 0 holds over so
+    short a range that an optimiser would move the schedule far, and expect no effect.
+    """
 
     def __init__(self, base: Response, outage: Outage, point: OperatingPoint) -> None:
         grid = self._grid = outage.applied_to(base.grid)
@@ -38,9 +42,10 @@ class Linearised:
         self._columns = column = dict(zip(names, split, strict=True))
 
         regime, running = base.regime(point), ~np.isin(np.arange(len(units)), outage.lost)
-        self._follows = running & ~np.isin(units.id, list(regime.pinned_units))
+        self._follows = running & ~base.firmly_pinned(point)
+        shares = running & ~np.isin(units.id, list(regime.pinned_units))
         self._share, self._level = np.zeros(len(units)), np.zeros(len(units), dtype=int)
-        self._share[base.units] = base.share * self._follows[base.units]
+        self._share[base.units] = base.share * shares[base.units]
         self._level[base.units] = column["level"][base.island]
         has_level = np.isin(column["level"], self._level[self._share > 0])
         self._held = grid.holding & ~np.isin(buses.id, list(regime.pinned_plants))

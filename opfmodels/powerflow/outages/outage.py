@@ -18,14 +18,17 @@ class Outage(NamedTuple):
 
     opened: tuple[int, ...] = ()  # branches
     lost: tuple[int, ...] = ()  # generators
+    left: float = 0.0  # of the opened branches' admittance: the outage is only under way
 
     def applied_to(self, base: Grid) -> Grid:
         grid, lines, units = copy.copy(base), base.branches, base.generators
         closed, running = np.ones(len(lines), dtype=bool), np.ones(len(units), dtype=bool)
         closed[list(self.opened)], running[list(self.lost)] = False, False
+        share = np.where(closed, 1.0, self.left)
         grid.branches = replace(
             lines,
-            **{name: getattr(lines, name) * closed for name in ("g", "b", "charging", "leakage")},
+            **{name: getattr(lines, name) * share for name in ("g", "b", "charging", "leakage")},
+            rating=np.where(closed, lines.rating, np.inf),
             angle_min=np.where(closed, lines.angle_min, -np.inf),
             angle_max=np.where(closed, lines.angle_max, np.inf),
         )

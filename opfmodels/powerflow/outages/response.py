@@ -17,6 +17,7 @@ from parsers import Network
 
 CONTROLS = {"strict": (), "standard": ("q-limits", "reference-q-limits", "shared-slack")}
 UNMOVED, AT_REST = 1e-9, 1e-5  # natural units
+FIRM = 0.05  # natural units by which a schedule can move and leave its unit at a limit
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,17 @@ class Response:
             {k: int(s) for k, s in zip(ids.tolist(), unit_sides, strict=True) if s},
             {i: int(s) for i, s in grid.buses.by_id(plant_sides).items() if s},
         )
+
+    def firmly_pinned(self, after: OperatingPoint) -> Flags:
+        """The generators that a small change of their schedules would leave at a limit."""
+        grid, regime = self.grid, self.regime(after)
+        units = np.isin(grid.generators.id, list(regime.pinned_units))
+        given, is_free = np.abs(after.pg - self.before.pg)[self.units], ~units[self.units]
+        for island in np.unique(self.island[is_free]).tolist():
+            own = self.island == island
+            wanted = self.share * (given / self.share)[own & is_free].max()
+            units[self.units[own]] &= (wanted - given)[own] > FIRM * grid.scale.power
+        return units
 
 
 def with_factors(network: Network) -> Network:

@@ -1,7 +1,8 @@
 """The cuts that a study holds, renewed round by round until they are true at its optimum."""
 
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -17,99 +18,132 @@ from opfmodels.studies.trial import Trial
 from parsers import InputError
 
 LARGE = 100  # buses; below this, whole states are cheap enough
-MOST_MISSES = 10  # rounds in which a contingency meets its cuts and breaks a limit
-MOST_ROUNDS = 20  # in which it breaks a limit at all
+MOST_FAILURES = 15  # rounds in which a contingency that has cuts breaks a limit
+FAILED_SEARCH = 5  # counts as so many, because it is dear
+PATIENCE = 3  # failures, after which a slight miss that persists is made up for by a margin
+PROGRESS = 4  # by so much a miss falls in a round, while the cuts converge by themselves
+SLIGHT_MISS = 0.005  # natural units
 MOST_RENEWALS = 30  # after so many, the cuts are taken at their word
 SETTLED = 5e-5  # of the objective, from one round to the next
+PRESSED = 1e-4  # a multiplier, against the price of power
 # The weight of a voltage's or a tap's squared move, against the price of power, and its growth.
 FIRST_PULL, MOST_PULL, GROWTH = 1.0, 3000.0, 3.0
 POWER_PULL = 3e-3  # of that, for MW and Mvar
 
 
+@dataclass
+class _Held:
+    """What the pool has for one contingency."""
+
+    cuts: dict[Limit, Cut] = field(default_factory=dict)
+    margins: defaultdict[Limit, float] = field(default_factory=lambda: defaultdict(float))
+    failures: int = 0
+    missed_by: float = np.inf  # the severity, when it last met its cuts and broke a limit
+
+
 class CutPool:
     def __init__(self, study: Study) -> None:
-        self._study, self._is_used = study, _uses_cuts(study)
-        self._renewed: dict[Contingency, dict[Limit, Cut]] = {}
+        self._study, self.is_used = study, _uses_cuts(study)
+        self._held: dict[Contingency, _Held] = {}
         self._kept: list[Cut] = []  # from the points of a search, which may return to them
-        self._misses, self._rounds = Counter[Contingency](), Counter[Contingency]()
+        self._given_up: set[Contingency] = set()
         self._last: Trial | None = None  # where they were renewed
+        self._fresh: set[str] = set()  # the contingencies whose cuts were made there
         self._pull, self._missed_by, self._renewals = FIRST_PULL, np.inf, 0
+        self._best_secure = np.inf  # of the objective, as it is minimised
 
     def is_in_doubt(self, name: str) -> bool:
         """It is held by cuts, which another round might still correct."""
-        return self._renewals < MOST_RENEWALS and any(c.name == name for c in self._renewed)
+        return self._renewals < MOST_RENEWALS and any(c.name == name for c in self._held)
 
     @property
     def contingencies(self) -> list[Contingency]:
-        return [*self._renewed]
+        return [*self._held]
 
     @property
     def cuts(self) -> list[Cut]:
-        return [*(cut for own in self._renewed.values() for cut in own.values()), *self._kept]
+        held = self._held.values()
+        own = (cut.tightened(h.margins[limit]) for h in held for limit, cut in h.cuts.items())
+        return [*own, *self._kept]
 
     def takes(self, finding: Finding, screen: Screen) -> bool:
         """A named contingency gets a state, from which its violations and remedies are exact."""
         contingency = finding.contingency
-        if not self._is_used or contingency.required or self._misses[contingency] >= MOST_MISSES:
+        if not self.is_used or contingency.required or contingency in self._given_up:
             return False
-        if self._rounds[contingency] >= MOST_ROUNDS:
-            return False
-        has_flow = np.isfinite(finding.severity) or contingency in self._renewed
-        return has_flow and screen.batches.outage_of(contingency) is not None
+        return screen.batches.outage_of(contingency) is not None
 
     def is_settled(self, trial: Trial) -> bool:
+        """Whether to stop at this optimum, if it is secure."""
+        if not trial.acceptable or self.has_rested(trial):
+            return True
+        return trial.feasible and self._renewals >= MOST_RENEWALS
+
+    def has_rested(self, trial: Trial) -> bool:
         """Whether renewing the cuts at this optimum would gain nothing."""
-        if not self._renewed or not trial.acceptable or self._last is None:
+        if not self._held or self._last is None:
             return True
         now, before = trial.solution.objective, self._last.solution.objective
-        has_rested = abs(now - before) <= SETTLED * max(abs(now), trial.export.units.objective)
-        return trial.feasible and (has_rested or self._renewals >= MOST_RENEWALS)
+        gain = min(abs(now - before), self._best_secure - now)
+        is_true = trial.feasible and self._pressed(trial) <= self._fresh
+        return is_true and gain <= SETTLED * max(abs(now), trial.export.units.objective)
 
     def renew(
         self, joining: Sequence[Finding], screen: Screen, trial: Trial, strained: Collection[str]
     ) -> None:
-        """At this point. `strained` are those whose cuts it does not meet."""
+        """At this point, those that break a limit or bind. It does not meet the `strained`."""
+        known = {*self._held}
         missed = [
-            f
-            for f in joining
-            if f.contingency in self._renewed and f.contingency.name not in strained
+            f for f in joining if f.contingency in known and f.contingency.name not in strained
         ]
-        self._misses.update(finding.contingency for finding in missed)
-        self._rounds.update(finding.contingency for finding in joining)
-        own = {each.contingency: self._renewed.setdefault(each.contingency, {}) for each in joining}
-        made = dict(Cutter(self._study, trial, screen).cuts(own if trial.ranges else self._renewed))
-        for contingency in (each for each in own if not (made.get(each) or own[each])):
-            self._misses[contingency] = MOST_MISSES  # what it breaks cannot be cut
+        broken = self._counted(joining, FAILED_SEARCH if trial.ranges else 1)
+        pressed = set() if trial.ranges else self._pressed(trial)
+        wanted = {c: h.cuts for c, h in self._held.items() if c in broken or c.name in pressed}
+        collapsed = [f.contingency for f in joining if np.isinf(f.severity)]
+        made = dict(Cutter(self._study, trial, screen).cuts(wanted, collapsed))
+        self._given_up |= {c for c in broken if not any(k.excess for k in made.get(c, {}).values())}
         if trial.ranges:
             self._kept += [cut for cuts in made.values() for cut in cuts.values()]
-            self._misses.update(2 * [finding.contingency for finding in missed])  # a search is dear
             return
-        self._renewed |= made
-        missed_by = max((finding.severity for finding in missed), default=0.0)
-        if missed_by > self._missed_by / 4:
-            self._pull = min(GROWTH * self._pull, MOST_PULL)
-        elif not joining:  # it is secure, and only the pull keeps it from a better point
-            self._pull = max(self._pull / GROWTH, FIRST_PULL)
-        self._last, self._missed_by = trial, missed_by or np.inf
+        for contingency, cuts in made.items():
+            self._held[contingency].cuts = cuts
+            if contingency.name in strained:
+                self._held[contingency].margins.clear()
+        self._back_off(missed)
+        self._adjust_pull(missed, is_secure=not joining)
+        if any(contingency not in known for contingency in broken):
+            self._best_secure = np.inf
+        elif not joining:
+            self._best_secure = trial.solution.objective
+        self._last, self._fresh = trial, {contingency.name for contingency in wanted}
         self._renewals += 1
 
     def remove(self, names: Collection[str]) -> None:
-        self._renewed = {c: cuts for c, cuts in self._renewed.items() if c.name not in names}
+        self._held = {c: held for c, held in self._held.items() if c.name not in names}
         self._kept = [cut for cut in self._kept if cut.title not in names]
 
+    def start_afresh(self) -> None:
+        """The optimum may lie far away, now that it no longer strains for some contingencies."""
+        self._pull, self._missed_by, self._best_secure = FIRST_PULL, np.inf, np.inf
+        for held in self._held.values():
+            held.margins.clear()
+            held.failures //= 2
+
     def declare(self) -> None:
-        if self._renewed or self._study.model.cuts:
+        if self._held or self._study.model.cuts:
             declare_cuts(self._study.model, self.cuts)
 
     def anchor(self) -> Anchor | None:
         """Voltages cost so little that they would leap to wherever a cut is least true."""
         study, last = self._study, self._last
-        if last is None or not self._renewed:
+        if last is None or not self._held:
             return None
         variables, weights = [], []
         for kind in control_kinds(study.model.grid):
             family = study.model.pyomo.component(kind.variable)
-            own = [v for k in kind.ids[kind.present].tolist() if study.export.has(v := family[k])]
+            # The plants' Mvar count too: a cut fails when one of them reaches or leaves a limit.
+            ids = kind.ids if kind.name == "generator_q" else kind.ids[kind.present]
+            own = [v for k in ids.tolist() if study.export.has(v := family[k])]
             weight = POWER_PULL / kind.natural**2 if kind.unit in ("MW", "Mvar") else 1.0
             variables += own
             weights += [self._pull * study.power_price * weight] * len(own)
@@ -117,6 +151,37 @@ class CutPool:
         return Anchor(
             np.array([*map(study.export.column, variables)], int), centre, np.array(weights)
         )
+
+    def _counted(self, joining: Sequence[Finding], failures: int) -> set[Contingency]:
+        for contingency in (broken := [finding.contingency for finding in joining]):
+            held = self._held.setdefault(contingency, _Held())
+            held.failures += failures
+            if held.failures >= MOST_FAILURES:
+                self._given_up.add(contingency)
+        return set(broken)
+
+    def _pressed(self, trial: Trial) -> set[str]:
+        """The contingencies whose cuts hold the optimum back."""
+        is_pressed = np.abs(trial.multipliers()) > PRESSED * self._study.power_price
+        return set(trial.export.limits.scenario[is_pressed]) & {c.name for c in self._held}
+
+    def _back_off(self, missed: Sequence[Finding]) -> None:
+        """Where a plant keeps reaching and leaving a limit, no cut is true on both sides."""
+        for finding in missed:
+            held = self._held[finding.contingency]
+            persists = held.failures > PATIENCE and finding.severity > held.missed_by / PROGRESS
+            held.missed_by = finding.severity
+            for limit, cut in held.cuts.items() if persists else ():
+                natural = 1.0 if cut.kind in ("voltage", "angle") else self._study.grid.scale.power
+                held.margins[limit] += 2 * cut.excess * (cut.excess < SLIGHT_MISS * natural)
+
+    def _adjust_pull(self, missed: Sequence[Finding], *, is_secure: bool) -> None:
+        missed_by = max((finding.severity for finding in missed), default=0.0)
+        if missed_by > self._missed_by / PROGRESS:
+            self._pull = min(GROWTH * self._pull, MOST_PULL)
+        elif is_secure:  # only the pull keeps it from a better point
+            self._pull = max(self._pull / GROWTH, FIRST_PULL)
+        self._missed_by = missed_by or np.inf
 
 
 def _uses_cuts(study: Study) -> bool:

@@ -1,6 +1,6 @@
 """Make the cuts of contingencies, from their power flows at one point."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,6 +23,7 @@ from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
 MOST_LIMITS = 12  # of one contingency, in one round
+UNDER_WAY = 1 / 3, 1 / 9, 1 / 27, 1 / 81  # of an opened branch's admittance
 NEGLIGIBLE = 2e-4  # a slope, in natural units; the next round makes up for what is left out
 
 
@@ -60,10 +61,10 @@ class Cutter:
             self._values = np.array([pyo.value(each) for each in self._settings])
 
     def cuts(
-        self, limits: Mapping[Contingency, Iterable[Limit]]
+        self, limits: Mapping[Contingency, Iterable[Limit]], collapsed: Collection[Contingency] = ()
     ) -> Iterator[tuple[Contingency, dict[Limit, Cut]]]:
-        """For these limits and those that each breaks. One with no power flow is left out."""
-        for contingency, outage, point in self._flows(limits):
+        """For these limits and those that each breaks. The `collapsed` have no power flow."""
+        for contingency, outage, point in self._flows(limits, collapsed):
             self._screen.deadline.check()
             grid = outage.applied_to(self._grid)
             point = replace(point, shunt=grid.shunts.b)
@@ -81,16 +82,32 @@ class Cutter:
             yield contingency, cuts
 
     def _flows(
-        self, listed: Iterable[Contingency]
+        self, listed: Iterable[Contingency], collapsed: Collection[Contingency]
     ) -> Iterator[tuple[Contingency, Outage, OperatingPoint]]:
         batches = self._screen.batches
         left = {each: outage for each in listed if (outage := batches.outage_of(each))}
-        for chosen, points in batches.solved(dict(left), self._screen.deadline.check):
+        hopeful = {each: outage for each, outage in left.items() if each not in collapsed}
+        for chosen, points in batches.solved(hopeful, self._screen.deadline.check):
             yield from ((c, left.pop(c), rows_of(points, row)) for row, c in enumerate(chosen))
         for contingency, outage in left.items():
-            flow = Response(self._response.name, outage.applied_to(self._grid)).flow()
-            if flow.converged:
-                yield contingency, outage, flow.state
+            if contingency in hopeful and (point := self._flow(outage)):
+                yield contingency, outage, point
+            elif farthest := self._under_way(outage):
+                yield contingency, *farthest
+
+    def _under_way(self, outage: Outage) -> tuple[Outage, OperatingPoint] | None:
+        """The branches fade as far as there is a flow. What breaks there leads to the collapse."""
+        farthest = None
+        for share in UNDER_WAY if outage.opened else ():
+            if (point := self._flow(partial := outage._replace(left=share))) is None:
+                break
+            farthest = partial, point
+        return farthest
+
+    def _flow(self, outage: Outage) -> OperatingPoint | None:
+        self._screen.deadline.check()
+        flow = Response(self._response.name, outage.applied_to(self._grid)).flow()
+        return flow.state if flow.converged else None
 
     def _broken(self, grid: Grid, point: OperatingPoint) -> list[Limit]:
         """The worst of those that can be cut."""

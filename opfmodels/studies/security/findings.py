@@ -25,6 +25,8 @@ class Findings:
     modelled: set[str] = field(default_factory=set)  # the names of those that were in the model
     found: dict[Contingency, Finding] = field(default_factory=dict)
     screen: Screen | None = None
+    too_large: list[str] = field(default_factory=list)  # set aside for want of room for states
+    is_restless: bool = False  # the cuts still gained when their rounds ran out
 
     @property
     def ranked(self) -> list[Finding]:
@@ -50,6 +52,17 @@ class Findings:
                 result.notes.append(
                     f"{len(names)} of {len(table)} contingencies, {meaning}: {listing(names)}."
                 )
+        insecure = {finding.contingency.name for finding in self.ranked if finding.severity}
+        if untried := [name for name in self.too_large if name in insecure]:
+            result.notes.append(
+                f"Cuts could not hold {listing(untried)}, and the network is too large for a copy "
+                "of it for each. A setting that secures one may still exist: name it to find out."
+            )
+        if self.is_restless:
+            result.notes.append(
+                "The cuts had not settled when their rounds ran out. A slightly better point may "
+                "exist, and the prices are approximate."
+            )
 
     def secured_by_standard(self) -> int:
         """Of those that are insecure under the strict response, at the same point."""

@@ -19,15 +19,16 @@ from opfmodels.studies.security.extension import as_extended, held_to_extension
 from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.security.screening import Finding, Plan, Screen
 from opfmodels.studies.security.spreading import executor_for, screened
-from opfmodels.studies.security.states import scenario_of, settled
+from opfmodels.studies.security.states import optimum, scenario_of
 from opfmodels.studies.security.warm_start import carried_over
-from opfmodels.studies.study import LEAST_PRICE, Study
+from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
 BLAMED = 0.1  # of the largest violation that is left
 SEVERE = 0.05  # the weighted sum of a contingency's violations
 AGREEMENT = 0.7  # of two measures of one violation
 CUT_PER_LIMIT = 2  # contingencies, in one round
+STATE_BUSES = 6000  # in all the states that stand in for cuts; beyond it, a solve takes minutes
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
 
 
@@ -41,15 +42,18 @@ class Security(ExitStack):
         self._suspects: list[Contingency] = []  # those that broke a limit last time
         self._modelled: dict[str, Finding] = {}
         self._set_aside: set[str] = set()
+        self._tried_alone: set[Contingency] = set()
+        self._too_large: list[str] = []  # set aside for want of room for their states
         self._cuts = CutPool(study)
         self._confirmed: dict[str, float] = {}  # violations of cuts that the flows bore out
+        self._was_near = False
         self._start: Trial | None = None
         self._executor = study.hooks.executor
         if self._executor is None and self._contingencies:
             self._executor = executor_for(settings, study.deadline, self)
 
     def unscreened(self) -> Findings:
-        return Findings(self._contingencies, set(self._modelled))
+        return Findings(self._contingencies, set(self._modelled), too_large=self._too_large)
 
     def named_scenarios(self, findings: Findings) -> list[Scenario]:
         """Of those that must be secured, and have had no need of a state so far."""
@@ -64,9 +68,14 @@ class Security(ExitStack):
         self._screen(findings, trial, [c for c in suspects if not self._is_decided(c.name)])
         joining = self._to_join(findings, trial)
         is_settled = trial is not relaxed or self._cuts.is_settled(trial)
-        if is_settled and not joining:  # only a full screening ends a study
+        # Only a full screening ends a study. The first one near the end finds what else must join.
+        is_near = all(finding.severity < SEVERE for finding in joining) and self._cuts.contingencies
+        if (is_settled and not joining) or (is_near and not self._was_near):
+            self._was_near = bool(is_near)
             self._screen(findings, trial, findings.unscreened)
-            if not (joining := self._to_join(findings, trial)):
+            joining = self._to_join(findings, trial)
+            if is_settled and not joining and findings.modelled <= self._modelled.keys():
+                findings.is_restless = relaxed.acceptable and not self._cuts.has_rested(relaxed)
                 return False
         self._add(joining, findings.screen or self._screen_at(trial), trial)
         self._export(relaxed)
@@ -76,20 +85,12 @@ class Security(ExitStack):
         """The continuous optimum, after setting aside optional contingencies that prevent one."""
         study = self._study
         while True:
-            self._start = settled(study, self._start, self._cuts.anchor)
-            prices = LEAST_PRICE * study.limits.severity * ~study.limits.required
-            trial = study.solve(near=self._start, prices=prices, anchor=self._cuts.anchor())
-            if self._start and not trial.solved:
-                trial = study.solve(prices=prices, anchor=self._cuts.anchor())
+            trial = optimum(study, self._start, self._cuts.anchor)
             optional = [name for name, f in self._modelled.items() if not f.contingency.required]
             if trial.feasible or not optional or not (blamed := self._to_blame(trial, optional)):
                 return trial
-            for name in blamed:
-                if name in study.scenarios:
-                    remove_scenario(study.model, study.scenarios[name])
-                del self._modelled[name]
-            self._cuts.remove(blamed)
-            self._set_aside.update(blamed)
+            self._put_aside(blamed)
+            self._cuts.start_afresh()
             self._confirmed.clear()  # the others may only have been in their way
             study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
             self._export(trial)
@@ -100,7 +101,8 @@ class Security(ExitStack):
         study.check_time(builds=len(whole), exports=study.state_count + len(whole))
         self._modelled |= {finding.contingency.name: finding for finding in joining}
         foreseen = _violations(trial)
-        found = {finding.contingency.name: finding.severity for finding in joining}
+        # Where there is no flow, the cuts' own violation is all that is known.
+        found = {f.contingency.name: np.nan_to_num(f.severity, posinf=0) for f in joining}
         self._confirmed = {
             name: amount
             for name, amount in foreseen.items()
@@ -112,6 +114,19 @@ class Security(ExitStack):
                 add_scenario(study.model, scenario_of(finding.contingency, screen), study.network)
             if (cut := [f for f in joining if f not in whole]) or pool.contingencies:
                 pool.renew(cut, screen, trial, foreseen)
+
+    def _put_aside(self, names: list[str]) -> None:
+        for name in names:
+            if name in self._study.scenarios:
+                remove_scenario(self._study.model, self._study.scenarios[name])
+            self._modelled.pop(name, None)
+        self._cuts.remove(names)
+        self._set_aside.update(names)
+
+    def _has_room(self, finding: Finding, joining: int) -> bool:
+        """For its state. Only where cuts are used is there a limit."""
+        buses = (len(self._study.scenarios) + joining + 1) * len(self._study.grid.buses)
+        return finding.contingency.required or not self._cuts.is_used or buses <= STATE_BUSES
 
     def _is_decided(self, name: str) -> bool:
         return name in self._set_aside or name in self._study.scenarios
@@ -130,30 +145,38 @@ class Security(ExitStack):
         by_limit, most = Counter[Any](), max(FEWEST_ADDED, len(study.scenarios))
         for finding in broken:
             limit, name = finding.worst[:3] if finding.worst else finding, finding.contingency.name
-            if screen and self._cuts.takes(finding, screen):
+            is_cut = screen and self._cuts.takes(finding, screen)
+            if is_cut and np.isinf(finding.severity) and self._is_hopeless(finding):
+                continue
+            if is_cut:
                 by_limit[limit] += 1
                 if by_limit[limit] <= CUT_PER_LIMIT or name in self._modelled:
                     cut.append(finding)
             elif limit in whole or len(whole) == most:
                 continue
-            elif name not in self._modelled and self._is_hopeless(finding):
-                self._set_aside.add(name)
-                study.say(f"No setting can serve the loss of {name}.")
-            else:
+            elif not self._has_room(finding, len(whole)):
+                self._put_aside([name])
+                self._too_large.append(name)
+            elif not self._is_hopeless(finding):
                 whole[limit] = finding
         if joining := [*whole.values(), *cut]:
             study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(joining)}.")
         return joining
 
     def _is_hopeless(self, finding: Finding) -> bool:
-        """A solve of its network alone is far cheaper than a failed one of the whole model."""
-        model = self._study.model
-        if finding.contingency.required or finding.severity < SEVERE:
+        """If so, it is set aside. Its network alone is far quicker to solve than the model."""
+        study, model, contingency = self._study, self._study.model, finding.contingency
+        if contingency.required or finding.severity < SEVERE or contingency in self._tried_alone:
             return False
         if model.extend or model.base.injections:  # which the network alone would lack
             return False
-        with self._study.seconds.stage("solve"):
-            return is_hopeless(self._study, finding.contingency)
+        self._tried_alone.add(contingency)
+        with study.seconds.stage("solve"):
+            if not is_hopeless(study, contingency):
+                return False
+        self._put_aside([contingency.name])
+        study.say(f"No setting can serve the loss of {contingency.name}.")
+        return True
 
     def _export(self, last: Trial) -> None:
         study = self._study
@@ -165,8 +188,14 @@ class Security(ExitStack):
 
     def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
         if not trial.solved:
-            diverging = [name for name in optional if np.isinf(self._modelled[name].severity)]
-            return diverging or [n for n in optional if self._modelled[n].constraint] or optional
+            found, states = self._modelled, self._study.scenarios
+            ranked = sorted(optional, key=lambda name: -found[name].severity)
+            return (
+                [name for name in ranked if np.isinf(found[name].severity)]
+                or [name for name in ranked if found[name].constraint]
+                or [name for name in ranked if name in states]
+                or ranked[: 1 + len(ranked) // 4]
+            )
         # A slight violation may come only from straining to help a hopeless contingency.
         totals = {name: total for name, total in _violations(trial).items() if name in optional}
         if not totals:

@@ -6,10 +6,12 @@ from dataclasses import replace
 import numpy as np
 
 from custom_ipm.variants.anchoring import Anchor
+from opfmodels.grid import Flags, Floats
 from opfmodels.model.response import Responder, pin, sides
 from opfmodels.model.states import Scenario, State
 from opfmodels.powerflow.driver import Outcome
 from opfmodels.powerflow.outages.response import Regime
+from opfmodels.settings.schema import Settings
 from opfmodels.studies.security.contingencies import Contingency
 from opfmodels.studies.security.screening import Screen
 from opfmodels.studies.study import LEAST_PRICE, Study
@@ -39,34 +41,46 @@ def scenario_of(contingency: Contingency, screen: Screen, found: Outcome | None 
     )
 
 
-def settled(study: Study, start: Trial | None, anchor: Callable[[], Anchor | None]) -> Trial | None:
+def optimum(study: Study, start: Trial | None, anchor: Callable[[], Anchor | None]) -> Trial:
+    """In the best regimes that are found. An optional contingency's limits may give."""
+
+    def solve(near: Trial | None, soft: Flags, settings: Settings | None = None) -> Trial:
+        prices = LEAST_PRICE * study.limits.severity * soft
+        trial = study.solve(near=near, prices=prices, anchor=anchor(), settings=settings)
+        return solve(None, soft) if near and not (trial.solved or settings) else trial
+
+    if states := [state for state in study.model.states if state.responders]:
+        brief = study.settings.brief(MOST_ITERATIONS)
+        # A named contingency's first regime may be one in which its limits cannot hold.
+        start = solve(start, study.limits.scenario != "")
+        if start.solved:
+            start = _settled(
+                study, states, start, lambda near: solve(near, study.limits.scenario != "", brief)
+            )
+        if start.export is study.export and not any(s.required for s in study.model.states[1:]):
+            return start
+    return solve(start if start and start.solved else None, ~study.limits.required)
+
+
+def _settled(
+    study: Study, states: list[State], best: Trial, solve: Callable[[Trial], Trial]
+) -> Trial:
     """Switch units and plants between following and their limits, while the optimum gains.
 
     One is switched only at the corner where both sides hold, so the point stays within the model.
-    Returns a start for the next solve.
     """
-    states = [state for state in study.model.states if state.responders]
-    brief = study.settings.brief(MOST_ITERATIONS)
-    best: tuple[Trial, list[Regime]] | None = None
-    for _ in range(MOST_SWITCHINGS * bool(states)):
-        prices = LEAST_PRICE * study.limits.severity * (study.limits.scenario != "")
-        trial, regimes = (
-            study.solve(near=start, prices=prices, anchor=anchor(), settings=brief),
-            [*map(_regime, states)],
-        )
-        if start and not (trial.solved or best):
-            trial = study.solve(prices=prices, anchor=anchor(), settings=brief)
-        if not trial.solved or (best and trial.merit > best[0].merit):
-            break
-        gain = best[0].merit - trial.merit if best else np.inf
-        best, start = (trial, regimes), trial
-        switched = [_switched(study, trial, state) for state in states]
-        if switched == regimes or gain <= WORTHWHILE * abs(trial.merit):
+    for _ in range(MOST_SWITCHINGS):
+        regimes, levels = [*map(_regime, states)], best.export.nlp.constraints(best.solution.x)
+        if (switched := [_switched(study, best, levels, state) for state in states]) == regimes:
             break
         _enter(study, states, switched)
-    if best and best[1] != [*map(_regime, states)]:
-        _enter(study, states, best[1])
-    return best[0] if best else start
+        if (gain := best.merit - (trial := solve(best)).merit) < 0:
+            _enter(study, states, regimes)
+            break
+        best = trial
+        if gain <= WORTHWHILE * abs(best.merit):
+            break
+    return best
 
 
 def _enter(study: Study, states: list[State], regimes: list[Regime]) -> None:
@@ -82,11 +96,10 @@ def _regime(state: State) -> Regime:
     return state.scenario.regime
 
 
-def _switched(study: Study, trial: Trial, state: State) -> Regime:
+def _switched(study: Study, trial: Trial, levels: Floats, state: State) -> Regime:
     rows, pinned = trial.export.nlp.positions(state.block.response), dict[bool, dict[int, int]]()
-    levels = trial.export.nlp.constraints(trial.solution.x)[rows]
     pressures = np.abs(trial.solution.row_multipliers[rows]) * state.grid.scale.power
-    for (each, side), level, pressure in zip(sides(state), levels, pressures, strict=True):
+    for (each, side), level, pressure in zip(sides(state), levels[rows], pressures, strict=True):
         near = AT_CORNER * (1 if each.is_plant else state.grid.scale.power)
         is_called_back = (
             side * level > each.allowed - near and pressure > PRESSED * study.power_price
