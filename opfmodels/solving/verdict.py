@@ -26,7 +26,7 @@ class Evidence:
 
     solver: Status  # how the solve that gave it ended
     least_violation: bool = False  # that solve was free to break limits, and had to
-    searched: bool = False  # a search chose its controls
+    searched: bool = False  # a search chose its controls, or cuts did that had not settled
     cut_short: bool = False  # the deadline passed with work left to do
     soft: tuple[str, ...] = ()  # the kinds of limit that the user lets give
     given: bool = False  # nothing is known of how it came about

@@ -25,8 +25,8 @@ from parsers import InputError, Network
 MOST_ITERATIONS = 40
 
 
-def is_hopeless(study: Study, contingency: Contingency) -> bool:
-    """Whether every setting breaks one of its limits, whatever that does to the base case."""
+def is_hopeless(study: Study, contingency: Contingency) -> bool | None:
+    """Whether every setting breaks a limit after it, whatever the base case. None if undecided."""
     study.check_time(builds=1, exports=1)
     network, hooks = contingency.applied_to(study.network), replace(study.hooks, observer=None)
     responsive = study.settings.moves_units_afterwards
@@ -38,7 +38,7 @@ def is_hopeless(study: Study, contingency: Contingency) -> bool:
         return False
     brief = alone.settings.brief(2 * MOST_ITERATIONS)
     least = alone.solve(prices=alone.limits.severity, weight=0, settings=brief)
-    return least.settled and not least.feasible
+    return not least.feasible if least.settled else None
 
 
 def corrected(

@@ -21,6 +21,7 @@ LARGE = 100  # buses; below this, whole states are cheap enough
 MOST_FAILURES = 15  # rounds in which a contingency that has cuts breaks a limit
 FAILED_SEARCH = 5  # counts as so many, because it is dear
 PATIENCE = 3  # failures, after which a slight miss that persists is made up for by a margin
+MOST_STRAINS = 4  # rounds in which its cuts cannot be met, after which they are believed
 PROGRESS = 4  # by so much a miss falls in a round, while the cuts converge by themselves
 SLIGHT_MISS = 0.005  # natural units
 MOST_RENEWALS = 30  # after so many, the cuts are taken at their word
@@ -38,6 +39,7 @@ class _Held:
     cuts: dict[Limit, Cut] = field(default_factory=dict)
     margins: defaultdict[Limit, float] = field(default_factory=lambda: defaultdict(float))
     failures: int = 0
+    strains: int = 0
     missed_by: float = np.inf  # the severity, when it last met its cuts and broke a limit
 
 
@@ -54,7 +56,8 @@ class CutPool:
 
     def is_in_doubt(self, name: str) -> bool:
         """It is held by cuts, which another round might still correct."""
-        return self._renewals < MOST_RENEWALS and any(c.name == name for c in self._held)
+        doubted = (c.name for c, held in self._held.items() if held.strains < MOST_STRAINS)
+        return self._renewals < MOST_RENEWALS and name in doubted
 
     @property
     def contingencies(self) -> list[Contingency]:
@@ -106,9 +109,10 @@ class CutPool:
             self._kept += [cut for cuts in made.values() for cut in cuts.values()]
             return
         for contingency, cuts in made.items():
-            self._held[contingency].cuts = cuts
-            if contingency.name in strained:
-                self._held[contingency].margins.clear()
+            held = self._held[contingency]
+            held.cuts, held.strains = cuts, (held.strains + 1) * (contingency.name in strained)
+            if held.strains:
+                held.margins.clear()
         self._back_off(missed)
         self._adjust_pull(missed, is_secure=not joining)
         if any(contingency not in known for contingency in broken):

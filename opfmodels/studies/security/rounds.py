@@ -6,27 +6,23 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from opfmodels.model.scenarios import add_scenario, remove_scenario
 from opfmodels.model.states import Scenario
 from opfmodels.powerflow.outages.response import with_factors
 from opfmodels.solving.deadline import OutOfTimeError
 from opfmodels.studies.security.contingencies import Contingency, contingencies_of
-from opfmodels.studies.security.corrective import is_hopeless
 from opfmodels.studies.security.cut_pool import CutPool
 from opfmodels.studies.security.extension import as_extended, held_to_extension
 from opfmodels.studies.security.findings import Findings
 from opfmodels.studies.security.screening import Finding, Plan, Screen
+from opfmodels.studies.security.set_aside import SEVERE, SetAside, strains
 from opfmodels.studies.security.spreading import executor_for, screened
 from opfmodels.studies.security.states import optimum, scenario_of
 from opfmodels.studies.security.warm_start import carried_over
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
-BLAMED = 0.1  # of the largest violation that is left
-SEVERE = 0.05  # the weighted sum of a contingency's violations
-AGREEMENT = 0.7  # of two measures of one violation
 CUT_PER_LIMIT = 2  # contingencies, in one round
 STATE_BUSES = 6000  # in all the states that stand in for cuts; beyond it, a solve takes minutes
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
@@ -41,19 +37,15 @@ class Security(ExitStack):
         self._contingencies = contingencies_of(study.network, settings)
         self._suspects: list[Contingency] = []  # those that broke a limit last time
         self._modelled: dict[str, Finding] = {}
-        self._set_aside: set[str] = set()
-        self._tried_alone: set[Contingency] = set()
-        self._too_large: list[str] = []  # set aside for want of room for their states
-        self._cuts = CutPool(study)
-        self._confirmed: dict[str, float] = {}  # violations of cuts that the flows bore out
-        self._was_near = False
+        self._aside, self._cuts = SetAside(study), CutPool(study)
+        self._was_near = False  # to a secure point, with cuts
         self._start: Trial | None = None
         self._executor = study.hooks.executor
         if self._executor is None and self._contingencies:
             self._executor = executor_for(settings, study.deadline, self)
 
     def unscreened(self) -> Findings:
-        return Findings(self._contingencies, set(self._modelled), too_large=self._too_large)
+        return Findings(self._contingencies, set(self._modelled), too_large=self._aside.too_large)
 
     def named_scenarios(self, findings: Findings) -> list[Scenario]:
         """Of those that must be secured, and have had no need of a state so far."""
@@ -86,12 +78,13 @@ class Security(ExitStack):
         study = self._study
         while True:
             trial = optimum(study, self._start, self._cuts.anchor)
-            optional = [name for name, f in self._modelled.items() if not f.contingency.required]
-            if trial.feasible or not optional or not (blamed := self._to_blame(trial, optional)):
+            optional = {name: f for name, f in self._modelled.items() if not f.contingency.required}
+            if trial.feasible or not optional:
+                return trial
+            if not (blamed := self._aside.blame(trial, optional, self._cuts.is_in_doubt)):
                 return trial
             self._put_aside(blamed)
             self._cuts.start_afresh()
-            self._confirmed.clear()  # the others may only have been in their way
             study.say(f"Contingencies that were not secured, and are set aside: {len(blamed)}.")
             self._export(trial)
 
@@ -100,14 +93,7 @@ class Security(ExitStack):
         whole = [finding for finding in joining if not pool.takes(finding, screen)]
         study.check_time(builds=len(whole), exports=study.state_count + len(whole))
         self._modelled |= {finding.contingency.name: finding for finding in joining}
-        foreseen = _violations(trial)
-        # Where there is no flow, the cuts' own violation is all that is known.
-        found = {f.contingency.name: np.nan_to_num(f.severity, posinf=0) for f in joining}
-        self._confirmed = {
-            name: amount
-            for name, amount in foreseen.items()
-            if amount >= AGREEMENT * found.get(name, np.inf)
-        }
+        self._aside.confirm(foreseen := strains(trial), joining)
         with study.seconds.stage("build"):
             pool.remove([finding.contingency.name for finding in whole])
             for finding in whole:
@@ -121,7 +107,7 @@ class Security(ExitStack):
                 remove_scenario(self._study.model, self._study.scenarios[name])
             self._modelled.pop(name, None)
         self._cuts.remove(names)
-        self._set_aside.update(names)
+        self._aside.names.update(names)
 
     def _has_room(self, finding: Finding, joining: int) -> bool:
         """For its state. Only where cuts are used is there a limit."""
@@ -129,13 +115,13 @@ class Security(ExitStack):
         return finding.contingency.required or not self._cuts.is_used or buses <= STATE_BUSES
 
     def _is_decided(self, name: str) -> bool:
-        return name in self._set_aside or name in self._study.scenarios
+        return name in self._aside.names or name in self._study.scenarios
 
     def _to_join(self, findings: Findings, trial: Trial) -> list[Finding]:
         study, screen = self._study, findings.screen
-        broken = [
-            f for f in findings.ranked if f.severity and not self._is_decided(f.contingency.name)
-        ]
+        broken = [finding for finding in findings.ranked if finding.severity]
+        self._aside.reconsider(broken)
+        broken = [finding for finding in broken if not self._is_decided(finding.contingency.name)]
         # Where the base case already breaks limits, only what was named is worth pursuing.
         broken = [finding for finding in broken if trial.acceptable or finding.contingency.required]
         self._suspects = [finding.contingency for finding in broken]
@@ -156,7 +142,7 @@ class Security(ExitStack):
                 continue
             elif not self._has_room(finding, len(whole)):
                 self._put_aside([name])
-                self._too_large.append(name)
+                self._aside.too_large.append(name)
             elif not self._is_hopeless(finding):
                 whole[limit] = finding
         if joining := [*whole.values(), *cut]:
@@ -164,19 +150,11 @@ class Security(ExitStack):
         return joining
 
     def _is_hopeless(self, finding: Finding) -> bool:
-        """If so, it is set aside. Its network alone is far quicker to solve than the model."""
-        study, model, contingency = self._study, self._study.model, finding.contingency
-        if contingency.required or finding.severity < SEVERE or contingency in self._tried_alone:
-            return False
-        if model.extend or model.base.injections:  # which the network alone would lack
-            return False
-        self._tried_alone.add(contingency)
-        with study.seconds.stage("solve"):
-            if not is_hopeless(study, contingency):
-                return False
-        self._put_aside([contingency.name])
-        study.say(f"No setting can serve the loss of {contingency.name}.")
-        return True
+        """If so, it is set aside."""
+        if is_hopeless := self._aside.is_hopeless(finding):
+            self._put_aside([name := finding.contingency.name])
+            self._study.say(f"No setting can serve the loss of {name}.")
+        return is_hopeless
 
     def _export(self, last: Trial) -> None:
         study = self._study
@@ -185,29 +163,6 @@ class Security(ExitStack):
         study.export_again()
         solution = carried_over(last.solution, study.model, last.export.nlp, study.nlp)
         self._start = replace(last, solution=solution) if last.solved else None
-
-    def _to_blame(self, trial: Trial, optional: list[str]) -> list[str]:
-        if not trial.solved:
-            found, states = self._modelled, self._study.scenarios
-            ranked = sorted(optional, key=lambda name: -found[name].severity)
-            return (
-                [name for name in ranked if np.isinf(found[name].severity)]
-                or [name for name in ranked if found[name].constraint]
-                or [name for name in ranked if name in states]
-                or ranked[: 1 + len(ranked) // 4]
-            )
-        # A slight violation may come only from straining to help a hopeless contingency.
-        totals = {name: total for name, total in _violations(trial).items() if name in optional}
-        if not totals:
-            return optional
-        # A cut is believed only once it has been renewed near the point that fails it.
-        least = {
-            n: AGREEMENT * self._confirmed.get(n, np.inf)
-            for n in totals
-            if self._cuts.is_in_doubt(n)
-        }
-        slight = BLAMED * max(totals.values())
-        return [name for name, total in totals.items() if total >= max(slight, least.get(name, 0))]
 
     def _screen(self, findings: Findings, trial: Trial, listed: list[Contingency]) -> None:
         if not listed:
@@ -238,10 +193,3 @@ class Security(ExitStack):
         facts = study.model.redispatch, study.settings, study.deadline, planned
         corrections = study.model.extend is None, study.seconds.expected(builds=1, exports=1)
         return Screen.at(with_factors(study.network), study.grid, base, *facts, *corrections)
-
-
-def _violations(trial: Trial) -> dict[str, float]:
-    """By contingency whose limits it breaks, their weighted sum."""
-    limits, broken = trial.export.limits, trial.excess != 0
-    weighted = pd.Series((np.abs(trial.excess) * limits.severity)[broken])
-    return {str(k): total for k, total in weighted.groupby(limits.scenario[broken]).sum().items()}
