@@ -16,7 +16,7 @@ import pandas as pd
 import opfmodels
 from benchmarks.isolation import ONE_THREAD
 from benchmarks.peers.plain import read_case
-from opfmodels.grid import Grid
+from opfmodels.grid import Floats, Grid, Integers
 from opfmodels.grid.flows import Complexes
 from opfmodels.powerflow.outages.batch import TOLERANCE
 from opfmodels.powerflow.outages.response import Response
@@ -49,7 +49,11 @@ def _compared(path: str, repeats: int) -> dict[str, float]:
         analysis = peer.analysis()
         seconds.append(np.diff([began, halfway, time.process_time()]))
     ours, theirs = np.min(seconds, axis=0)
-    differences = _differences(network, analysis.get_voltages(), peer.rows)
+    analysis.compute_power_flows()
+    differences = _differences(
+        network, analysis.get_voltages(), analysis.get_power_flows(), peer.rows
+    )
+    in_voltage, in_flow = np.max(differences, axis=0) if differences else (np.nan, np.nan)
     return {
         "outages": len(result.contingencies),
         "opfmodels": ours,
@@ -57,23 +61,32 @@ def _compared(path: str, repeats: int) -> dict[str, float]:
         "ratio": theirs / ours,
         "it solves": analysis.nb_converged(),
         "compared": len(differences),
-        "largest difference": max(differences, default=np.nan),
+        "voltages differ, pu": in_voltage,
+        "flows differ, MW": in_flow,
     }
 
 
-def _differences(network: Network, theirs: Complexes, rows: Sequence[int]) -> list[float]:
-    """In the complex voltages, for each outage that both it and the screening's batches solve."""
+def _differences(
+    network: Network, voltages: Complexes, flows_mw: Floats, rows: Integers
+) -> list[tuple[float, float]]:
+    """The largest in a voltage and in a flow, for each outage that it and our batches solve."""
     grid = Grid(opfmodels.flow(network).to_network())
-    batches = Batches(Response("strict", grid))
+    batches, columns = Batches(Response("strict", grid)), rows[grid.branches.id]
     row_of, outages = {}, {}
     for branch in grid.branches.id.tolist():
         each = Contingency(str(branch), (("open_branch", branch),))
-        if (outage := batches.outage_of(each)) and theirs[rows[branch]].any():
+        if (outage := batches.outage_of(each)) and voltages[rows[branch]].any():
             row_of[each], outages[each] = rows[branch], outage
-    differences = []
+    differences: list[tuple[float, float]] = []
     for listed, points in batches.solved(outages):
-        other = theirs[[row_of[each] for each in listed]][:, network.buses["in_service"]]
-        differences += np.abs(points.vm * np.exp(1j * points.va) - other).max(axis=1).tolist()
+        chosen = [row_of[each] for each in listed]
+        other = voltages[chosen][:, network.buses["in_service"]]
+        in_voltage = np.abs(points.vm * np.exp(1j * points.va) - other)
+        in_flow = np.abs(
+            grid.base_mva * batches.branch_flows(points)[0].real - flows_mw[chosen][:, columns]
+        )
+        in_flow[np.equal.outer(chosen, columns)] = 0  # the open branch
+        differences += zip(in_voltage.max(axis=1), in_flow.max(axis=1), strict=True)
     return differences
 
 
@@ -87,7 +100,7 @@ class _Peer:
         self._start = case["bus"][:, 7] * np.exp(1j * np.radians(case["bus"][:, 8]))
         self._tolerance_mva = TOLERANCE * case["baseMVA"]
         is_transformer = case["branch"][:, 8:10].any(axis=1)  # it lists them after the lines
-        self.rows = np.argsort(np.argsort(is_transformer, kind="stable")).tolist()
+        self.rows = np.argsort(np.argsort(is_transformer, kind="stable"))
 
     def analysis(self) -> Any:
         from lightsim2grid.algorithm import AlgorithmType

@@ -14,6 +14,7 @@ from benchmarks import dissertation
 from benchmarks.cli import main as bench
 from benchmarks.in_process import in_process
 from benchmarks.overheads import overheads
+from benchmarks.screening import screening
 from benchmarks.synthetic import REGIONS
 from benchmarks.tables import costs
 from tests.support import ROOT, command, public
@@ -188,3 +189,11 @@ def test_synthetic_networks_have_the_published_size_load_and_losses(name):
 
 def test_the_dissertations_grid():
     assert len(dissertation.runs()) == 260  # as it says itself
+
+
+def test_the_screening_agrees_with_lightsim2grid():
+    pytest.importorskip("lightsim2grid")
+    [row] = screening(["case89pegase"]).to_dict("records")  # it has taps and phase shifters
+    assert row["compared"] == row["it solves"] > 0.9 * row["outages"]
+    assert 0 < row["voltages differ, pu"] < 1e-5
+    assert 0 < row["flows differ, MW"] < 1e-2

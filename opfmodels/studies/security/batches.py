@@ -78,18 +78,12 @@ class Batches:
             "branches": _cells([outage.opened for outage in outages]),
             "generators": _cells([outage.lost for outage in outages]),
         }
-        for excess in excesses(grid, replace(points, flows=self._branch_flows(points))):
+        for excess in excesses(grid, replace(points, flows=self.branch_flows(points))):
             excess.amounts[gone.get(excess.table, ([], []))] = 0
             yield excess
 
-    @cached_property
-    def _flows(self) -> OutageFlows | None:
-        try:
-            return OutageFlows(self.response)
-        except (RuntimeError, np.linalg.LinAlgError):  # a singular Jacobian
-            return None
-
-    def _branch_flows(self, points: OperatingPoint) -> tuple[Complexes, Complexes]:
+    def branch_flows(self, points: OperatingPoint) -> tuple[Complexes, Complexes]:
+        """At both ends, with a row for each point. An open branch is taken to be closed."""
         voltage = phasors(points.vm.T, points.va.T)
         conjugate, flows = voltage.conj(), []
         for node, admittance in self._ends:
@@ -97,6 +91,13 @@ class Batches:
             power *= voltage.take(node, axis=0)
             flows.append(power.T)
         return flows[0], flows[1]
+
+    @cached_property
+    def _flows(self) -> OutageFlows | None:
+        try:
+            return OutageFlows(self.response)
+        except (RuntimeError, np.linalg.LinAlgError):  # a singular Jacobian
+            return None
 
     @cached_property
     def _ends(self) -> list[tuple[Integers, csr_array]]:
