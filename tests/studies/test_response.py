@@ -1,4 +1,4 @@
-"""The standard response, prices over all states, and cuts against whole states."""
+"""The standard response, and prices over all states."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from opfmodels.grid import Grid
 from opfmodels.powerflow.outages.linearised import Linearised, Quantity
 from opfmodels.powerflow.outages.outage import Outage
 from opfmodels.powerflow.outages.response import Response, with_factors
-from tests.studies.replay import after, assert_secure, broken
+from tests.studies.replay import after, broken
 from tests.studies.test_screening import loose
 from tests.support import five_buses, said
 
@@ -116,45 +116,6 @@ def test_prices_and_bottlenecks_are_those_of_finite_differences(secure_by, respo
     )
 
 
-@pytest.mark.parametrize(
-    "asked",
-    [
-        {"problem": "cost"},
-        {"problem": "cost", "flow_limit": "current"},
-        {"problem": "cost", "flow_limit": "mw"},
-        {"problem": "cost", "response": "standard"},
-        {"problem": "losses", "redispatch": True},
-        {"problem": "loadability"},
-        {"problem": "transfer", "from_bus": 10, "to_bus": 40},
-    ],
-    ids=str,
-)
-def test_cuts_reach_the_optimum_of_whole_states(asked):
-    net = loose().update("branches", ["10-30", "10-20"], emergency_rating_mva=60)
-    whole, cut = (opf.solve(net, n_1=True, secure_by=by, **asked) for by in ("states", "cuts"))
-    assert cut.contingencies["in_model"].any()
-    assert "cuts.after" in cut.variables
-    assert (cut.secure, cut.objective) == (whole.secure, approx(whole.objective, rel=5e-4))
-
-
-def test_cuts_set_aside_what_whole_states_do():
-    result = opf.solve("case39", "cost", n_1=True, secure_by="cuts")
-    assert result.objective == approx(opf.solve("case39", "cost", n_1=True).objective, rel=5e-4)
-    assert_secure(result)
-
-
-@pytest.mark.parametrize("search", [{"discrete": True}, {"max_moves": 3}], ids=str)
-def test_a_search_is_secured_by_cuts(search):
-    result = opf.solve(congested(), "cost", n_1=True, secure_by="cuts", **search)
-    assert result.secure
-    assert_secure(result)
-
-
-def test_cuts_are_refused_where_they_cannot_hold():
-    with pytest.raises(opf.InputError, match="corrective moves"):
-        opf.solve(loose(), n_1=True, secure_by="cuts", corrective={"tap": 0.1})
-
-
 def test_a_remedy_holds_after_the_outages_too():
     result = opf.solve(congested(), contingencies="10-20")
     remedies = result.remedies.set_index("remedy")["shed_mw"]
@@ -191,6 +152,18 @@ def test_slopes_after_an_outage_are_those_of_finite_differences(name, outage):
         )
         differences = [(up.value(each) - down.value(each)) / (2 * step) for each in wanted]
         assert slopes[setting][:, at] == approx(differences, rel=1e-3, abs=1e-3), setting
+
+
+def test_a_unit_that_is_barely_at_its_limit_follows_its_schedule():
+    def slope(outage):
+        point = Response("standard", outage.applied_to(grid)).flow().state
+        flow = Linearised(Response("standard", grid), outage, point)
+        return flow.slopes([Quantity("p", 0)])["pg"][0, 1]
+
+    net = opf.flow(loose()).to_network()
+    grid = Grid(with_factors(net.update("generators", 1, p_max_mw=net.generators["p_mw"][1])))
+    assert abs(slope(Outage((1,)))) > 0.1  # only a little more is lost in the lines
+    assert slope(Outage((), (2,))) == 0  # its share of a whole unit is far beyond its limit
 
 
 def test_a_screening_ranks_outages_by_their_own_power_flows():

@@ -10,6 +10,7 @@ from custom_ipm.variants.anchoring import Anchor
 from opfmodels.grid.controls import control_kinds
 from opfmodels.model.cuts import Cut, declare_cuts
 from opfmodels.model.formulations import Polar
+from opfmodels.studies.excess import VOLTAGE_SEVERITY
 from opfmodels.studies.security.contingencies import Contingency
 from opfmodels.studies.security.cutting import Cutter, Limit
 from opfmodels.studies.security.screening import Finding, Screen
@@ -22,6 +23,7 @@ MOST_FAILURES = 15  # rounds in which a contingency that has cuts breaks a limit
 FAILED_SEARCH = 5  # counts as so many, because it is dear
 PATIENCE = 3  # failures, after which a slight miss that persists is made up for by a margin
 MOST_STRAINS = 4  # rounds in which its cuts cannot be met, after which they are believed
+MOST_IDLE = 3  # rounds, after which a contingency's cuts leave the model
 PROGRESS = 4  # by so much a miss falls in a round, while the cuts converge by themselves
 SLIGHT_MISS = 0.005  # natural units
 MOST_RENEWALS = 30  # after so many, the cuts are taken at their word
@@ -40,6 +42,8 @@ class _Held:
     margins: defaultdict[Limit, float] = field(default_factory=lambda: defaultdict(float))
     failures: int = 0
     strains: int = 0
+    idle: int = 0  # rounds in a row in which it neither broke a limit nor bound
+    has_returned: bool = False  # after it had left the model. If it left again, they might cycle
     missed_by: float = np.inf  # the severity, when it last met its cuts and broke a limit
 
 
@@ -54,10 +58,14 @@ class CutPool:
         self._pull, self._missed_by, self._renewals = FIRST_PULL, np.inf, 0
         self._best_secure = np.inf  # of the objective, as it is minimised
 
-    def is_in_doubt(self, name: str) -> bool:
-        """It is held by cuts, which another round might still correct."""
-        doubted = (c.name for c, held in self._held.items() if held.strains < MOST_STRAINS)
-        return self._renewals < MOST_RENEWALS and name in doubted
+    @property
+    def in_doubt(self) -> dict[str, float]:
+        """Those whose cuts another round might correct, with their violation at their making."""
+        return {
+            contingency.name: sum(map(self._weighted, held.cuts.values()))
+            for contingency, held in self._held.items()
+            if held.strains < MOST_STRAINS and self._renewals < MOST_RENEWALS
+        }
 
     @property
     def contingencies(self) -> list[Contingency]:
@@ -65,7 +73,7 @@ class CutPool:
 
     @property
     def cuts(self) -> list[Cut]:
-        held = self._held.values()
+        held = (h for h in self._held.values() if h.idle < MOST_IDLE or h.has_returned)
         own = (cut.tightened(h.margins[limit]) for h in held for limit, cut in h.cuts.items())
         return [*own, *self._kept]
 
@@ -113,6 +121,9 @@ class CutPool:
             held.cuts, held.strains = cuts, (held.strains + 1) * (contingency.name in strained)
             if held.strains:
                 held.margins.clear()
+        for contingency, held in self._held.items():
+            held.has_returned |= held.idle >= MOST_IDLE and contingency in wanted
+            held.idle = 0 if contingency in wanted else held.idle + 1
         self._back_off(missed)
         self._adjust_pull(missed, is_secure=not joining)
         if any(contingency not in known for contingency in broken):
@@ -176,8 +187,16 @@ class CutPool:
             persists = held.failures > PATIENCE and finding.severity > held.missed_by / PROGRESS
             held.missed_by = finding.severity
             for limit, cut in held.cuts.items() if persists else ():
-                natural = 1.0 if cut.kind in ("voltage", "angle") else self._study.grid.scale.power
-                held.margins[limit] += 2 * cut.excess * (cut.excess < SLIGHT_MISS * natural)
+                held.margins[limit] += 2 * cut.excess * (self._natural(cut) < SLIGHT_MISS)
+
+    def _natural(self, cut: Cut) -> float:
+        """Its excess, in natural units."""
+        return cut.excess / (
+            1.0 if cut.kind in ("voltage", "angle") else self._study.grid.scale.power
+        )
+
+    def _weighted(self, cut: Cut) -> float:
+        return self._natural(cut) * (VOLTAGE_SEVERITY if cut.kind == "voltage" else 1)
 
     def _adjust_pull(self, missed: Sequence[Finding], *, is_secure: bool) -> None:
         missed_by = max((finding.severity for finding in missed), default=0.0)

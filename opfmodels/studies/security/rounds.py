@@ -24,6 +24,8 @@ from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
 CUT_PER_LIMIT = 2  # contingencies, in one round
+MOST_CUT = 60  # that are new to the model, in one round
+MOST_SUSPECTS = 1000  # that are screened in each round, besides the worst of each limit
 STATE_BUSES = 6000  # in all the states that stand in for cuts; beyond it, a solve takes minutes
 FEWEST_ADDED = 4  # in one round; later rounds may double the model
 
@@ -81,7 +83,7 @@ class Security(ExitStack):
             optional = {name: f for name, f in self._modelled.items() if not f.contingency.required}
             if trial.feasible or not optional:
                 return trial
-            if not (blamed := self._aside.blame(trial, optional, self._cuts.is_in_doubt)):
+            if not (blamed := self._aside.blame(trial, optional, self._cuts.in_doubt)):
                 return trial
             self._put_aside(blamed)
             self._cuts.start_afresh()
@@ -124,9 +126,9 @@ class Security(ExitStack):
         broken = [finding for finding in broken if not self._is_decided(finding.contingency.name)]
         # Where the base case already breaks limits, only what was named is worth pursuing.
         broken = [finding for finding in broken if trial.acceptable or finding.contingency.required]
-        self._suspects = [finding.contingency for finding in broken]
         # Securing the worst contingencies of a limit usually secures its others.
         cut: list[Finding] = []
+        waiting: list[Finding] = []
         whole: dict[Any, Finding] = {}
         by_limit, most = Counter[Any](), max(FEWEST_ADDED, len(study.scenarios))
         for finding in broken:
@@ -136,8 +138,10 @@ class Security(ExitStack):
                 continue
             if is_cut:
                 by_limit[limit] += 1
-                if by_limit[limit] <= CUT_PER_LIMIT or name in self._modelled:
+                if name in self._modelled:
                     cut.append(finding)
+                elif by_limit[limit] <= CUT_PER_LIMIT:
+                    waiting.append(finding)
             elif limit in whole or len(whole) == most:
                 continue
             elif not self._has_room(finding, len(whole)):
@@ -145,7 +149,8 @@ class Security(ExitStack):
                 self._aside.too_large.append(name)
             elif not self._is_hopeless(finding):
                 whole[limit] = finding
-        if joining := [*whole.values(), *cut]:
+        self._suspects = [finding.contingency for finding in (*broken[:MOST_SUSPECTS], *waiting)]
+        if joining := [*whole.values(), *cut, *waiting[:MOST_CUT]]:
             study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(joining)}.")
         return joining
 

@@ -1,6 +1,6 @@
 """The optional contingencies that a study has given up, and the evidence on which it does so."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 import pandas as pd
@@ -10,7 +10,7 @@ from opfmodels.studies.security.screening import Finding
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
-SEVERE = 0.05  # the weighted sum of a contingency's violations
+SEVERE, GROSS = 0.05, 0.5  # the weighted sum of a contingency's violations
 BLAMED = 0.1  # of the largest violation that is left
 AGREEMENT = 0.7  # of two measures of one violation
 RELIEVED = 0.3  # of the violation for which a contingency was set aside
@@ -49,7 +49,7 @@ class SetAside:
         }
 
     def blame(
-        self, trial: Trial, optional: Mapping[str, Finding], is_in_doubt: Callable[[str], bool]
+        self, trial: Trial, optional: Mapping[str, Finding], in_doubt: Mapping[str, float]
     ) -> list[str]:
         """Which of those in the model keep it from a feasible optimum, as far as is known."""
         if not trial.solved:
@@ -59,8 +59,11 @@ class SetAside:
             return [*optional]
         # A slight violation may come only from straining to help a hopeless contingency.
         least = dict.fromkeys(totals, BLAMED * max(totals.values()))
-        for name in filter(is_in_doubt, totals):  # a cut must be renewed near the point it fails at
-            least[name] = max(least[name], AGREEMENT * self._confirmed.get(name, np.inf))
+        for name in totals.keys() & in_doubt:  # a cut is believed once the flows bear it out
+            believed = AGREEMENT * self._confirmed.get(name, np.inf)
+            if self._study.effort < 1:  # or, where a round is dear, if most of a gross excess stays
+                believed = min(believed, max(in_doubt[name] / 2, GROSS))
+            least[name] = max(least[name], believed)
         blamed = [name for name, total in totals.items() if total >= least[name]]
         for name in (name for name in blamed if name not in self._study.scenarios):
             self._blamed_for[name] = 0 if name in self._blamed_for else totals[name]
