@@ -22,7 +22,8 @@ from opfmodels.studies.security.screening import Screen
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
 
-MOST_LIMITS = 12  # of one contingency, in one round
+FEWEST_LIMITS, MOST_LIMITS = 3, 12  # of one contingency, in one round: few if the model is large
+MOST_TERMS = 500  # of one shift; denser rows fill in the solver's factors
 UNDER_WAY = 1 / 3, 1 / 9, 1 / 27, 1 / 81  # of an opened branch's admittance
 NEGLIGIBLE = 2e-4  # a slope, in natural units; the next round makes up for what is left out
 
@@ -39,6 +40,7 @@ class Cutter:
         self._grid, base = self._response.grid, study.model.pyomo
         self._before = Linearised(Response("strict", self._grid), Outage(), self._response.before)
         self._known: dict[Quantity, Floats] = {}
+        self._most_limits = max(round(MOST_LIMITS * study.effort), FEWEST_LIMITS)
         self._kinds = [*control_kinds(study.model.grid)]
         self._is_setting = {kind.attribute: kind.present for kind in self._kinds}
         self._is_setting["pg"] = (units := study.model.grid.generators).p_min < units.p_max
@@ -128,7 +130,7 @@ class Cutter:
                     found.append((weighted[at], Limit(kind, int(node[at]))))
                 elif kind in ("voltage", "angle") or (kind == "generator_p" and grid.balancing[at]):
                     found.append((weighted[at], Limit(kind, at)))
-        return [limit for _, limit in sorted(found, reverse=True)[:MOST_LIMITS]]
+        return [limit for _, limit in sorted(found, reverse=True)[: self._most_limits]]
 
     def _quantities(self, limit: Limit) -> list[Quantity]:
         if limit.kind != "flow":
@@ -150,7 +152,8 @@ class Cutter:
             )
             unit = 1.0 if quantity.kind in ("voltage", "angle") else self._grid.scale.power
             least = NEGLIGIBLE * unit * (0.1 if quantity.kind == "voltage" else 1)
-            kept = np.flatnonzero(np.abs(slopes) * self._natural > least)
+            sizes = np.abs(slopes) * self._natural
+            kept = np.argsort(-sizes)[: min(np.count_nonzero(sizes > least), MOST_TERMS)]
             value = after.value(quantity)
             constant = value - self._before.value(quantity) - slopes[kept] @ self._values[kept]
             terms = [

@@ -150,7 +150,9 @@ class Security(ExitStack):
             elif not self._is_hopeless(finding):
                 whole[limit] = finding
         self._suspects = [finding.contingency for finding in (*broken[:MOST_SUSPECTS], *waiting)]
-        if joining := [*whole.values(), *cut, *waiting[:MOST_CUT]]:
+        # A point that strains for hopeless contingencies breaks limits that its successors will not.
+        is_distorted = cut and not trial.feasible and study.effort < 1
+        if joining := [*whole.values(), *cut, *waiting[: 0 if is_distorted else MOST_CUT]]:
             study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(joining)}.")
         return joining
 
