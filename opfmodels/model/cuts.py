@@ -4,7 +4,7 @@ A quantity after an outage is the base case's expression for it, plus a shift th
 settings. Only that shift is an approximation: a rating stays a circle in P and Q.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -25,6 +25,7 @@ class Shifted:
     quantity: Quantity
     value: float
     constant: float
+    shares: Mapping[Quantity, float]  # of other quantities of the base case, in its shift
     terms: Sequence[tuple[float, Any]]  # each a slope, and a setting or a problem's load
     by_load: tuple[Floats, Floats]  # the slopes of its shift, by each bus's P and Q
 
@@ -39,6 +40,7 @@ class Cut:
     parts: Sequence[Shifted]
     low: float
     high: float
+    margin: float = 0.0  # by which both have been drawn in
 
     @property
     def excess(self) -> float:
@@ -49,7 +51,7 @@ class Cut:
 
     def tightened(self, margin: float) -> "Cut":
         margin = min(margin, (self.high - self.low) / 4)
-        return replace(self, low=self.low + margin, high=self.high - margin)
+        return replace(self, low=self.low + margin, high=self.high - margin, margin=margin)
 
 
 @dataclass(frozen=True)
@@ -84,6 +86,7 @@ def declare_cuts(model: Model, cuts: Sequence[Cut]) -> None:
     block.shift, block.limit = (pyo.ConstraintList(starting_index=0) for _ in range(2))
     for after, part in zip(block.after.values(), parts, strict=True):
         shift = pyo.quicksum(slope * setting for slope, setting in part.terms)
+        shift += sum(share * _in_base_case(base, each) for each, share in part.shares.items())
         block.shift.add(after - _in_base_case(base, part.quantity) - shift == part.constant)
     variables = iter(block.after.values())
     for cut in cuts:

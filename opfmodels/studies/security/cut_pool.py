@@ -28,6 +28,9 @@ PROGRESS = 4  # by so much a miss falls in a round, while the cuts converge by t
 SLIGHT_MISS = 0.005  # natural units
 MOST_RENEWALS = 30  # after so many, the cuts are taken at their word
 SETTLED = 5e-5  # of the objective, from one round to the next
+CHEAP = 1e-4  # of the objective: what the margins of one contingency may cost
+DEAR = 5e-4  # what all of them may, in an optimum
+HUGE = 1000  # buses; from here on, a margin at any cost is better than a state
 PRESSED = 1e-4  # a multiplier, against the price of power
 # The weight of a voltage's or a tap's squared move, against the price of power, and its growth.
 FIRST_PULL, MOST_PULL, GROWTH = 1.0, 3000.0, 3.0
@@ -86,18 +89,26 @@ class CutPool:
 
     def is_settled(self, trial: Trial) -> bool:
         """Whether to stop at this optimum, if it is secure."""
-        if not trial.acceptable or self.has_rested(trial):
+        if not trial.acceptable or self._has_rested(trial):
             return True
         return trial.feasible and self._renewals >= MOST_RENEWALS
 
-    def has_rested(self, trial: Trial) -> bool:
+    def is_optimum(self, trial: Trial) -> bool:
+        """Neither a lack of rounds nor the margins hold it back."""
+        return self._has_rested(trial) and sum(_costs_of_margins(trial).values()) <= DEAR
+
+    def _has_rested(self, trial: Trial) -> bool:
         """Whether renewing the cuts at this optimum would gain nothing."""
         if not self._held or self._last is None:
             return True
+        if len(self._study.grid.buses) < HUGE and any(
+            cost > CHEAP for cost in _costs_of_margins(trial).values()
+        ):
+            return False
         now, before = trial.solution.objective, self._last.solution.objective
         gain = min(abs(now - before), self._best_secure - now)
         is_true = trial.feasible and self._pressed(trial) <= self._fresh
-        return is_true and gain <= SETTLED * max(abs(now), trial.export.units.objective)
+        return is_true and gain <= SETTLED * _size(trial)
 
     def renew(
         self, joining: Sequence[Finding], screen: Screen, trial: Trial, strained: Collection[str]
@@ -125,6 +136,7 @@ class CutPool:
             held.has_returned |= held.idle >= MOST_IDLE and contingency in wanted
             held.idle = 0 if contingency in wanted else held.idle + 1
         self._back_off(missed)
+        self._cheapen_margins(trial)
         self._adjust_pull(missed, is_secure=not joining)
         if any(contingency not in known for contingency in broken):
             self._best_secure = np.inf
@@ -189,6 +201,12 @@ class CutPool:
             for limit, cut in held.cuts.items() if persists else ():
                 held.margins[limit] += 2 * cut.excess * (self._natural(cut) < SLIGHT_MISS)
 
+    def _cheapen_margins(self, trial: Trial) -> None:
+        costs = _costs_of_margins(trial) if len(self._study.grid.buses) < HUGE else {}
+        for contingency, held in self._held.items():
+            if (cost := costs.get(contingency.name, 0.0)) > CHEAP:
+                held.margins.update({k: m * CHEAP / (2 * cost) for k, m in held.margins.items()})
+
     def _natural(self, cut: Cut) -> float:
         """Its excess, in natural units."""
         return cut.excess / (
@@ -205,6 +223,20 @@ class CutPool:
         elif is_secure:  # only the pull keeps it from a better point
             self._pull = max(self._pull / GROWTH, FIRST_PULL)
         self._missed_by = missed_by or np.inf
+
+
+def _size(trial: Trial) -> float:
+    return max(abs(trial.solution.objective), trial.export.units.objective)
+
+
+def _costs_of_margins(trial: Trial) -> dict[str, float]:
+    """By contingency, as a share of the objective."""
+    costs = defaultdict[str, float](float)
+    if cuts := trial.export.cuts:
+        duals = trial.solution.row_multipliers[trial.export.nlp.positions(cuts.block.limit)]
+        for cut, dual in zip(cuts.listed, duals, strict=True):
+            costs[cut.title] += abs(dual) * cut.margin / _size(trial)
+    return costs
 
 
 def _uses_cuts(study: Study) -> bool:

@@ -25,6 +25,7 @@ from opfmodels.studies.trial import Trial
 FEWEST_LIMITS, MOST_LIMITS = 3, 12  # of one contingency, in one round: few if the model is large
 MOST_TERMS = 500  # of one shift; denser rows fill in the solver's factors
 UNDER_WAY = 1 / 3, 1 / 9, 1 / 27, 1 / 81  # of an opened branch's admittance
+REWEIGHINGS, RIDGE = 4, 1e-2
 NEGLIGIBLE = 2e-4  # a slope, in natural units; the next round makes up for what is left out
 
 
@@ -75,7 +76,9 @@ class Cutter:
             except RuntimeError:  # a singular matrix
                 continue
             wanted = dict.fromkeys([*limits[contingency], *self._broken(grid, point)])
-            parts = self._shifted(after, [q for each in wanted for q in self._quantities(each)])
+            parts = self._shifted(
+                after, outage, [q for each in wanted for q in self._quantities(each)]
+            )
             cuts = {}
             for limit in wanted:
                 own = [parts[quantity] for quantity in self._quantities(limit)]
@@ -140,28 +143,47 @@ class Cutter:
         every = [Quantity("p", at, end), Quantity("q", at, end), Quantity("voltage", bus)]
         return every[: {"mw": 1, "mva": 2, "current": 3}[self._grid.network.flow_limit]]
 
-    def _shifted(self, after: Linearised, quantities: list[Quantity]) -> dict[Quantity, Shifted]:
+    def _shifted(
+        self, after: Linearised, outage: Outage, quantities: list[Quantity]
+    ) -> dict[Quantity, Shifted]:
         if not quantities:
             return {}
-        if new := [each for each in quantities if each not in self._known]:
-            self._known.update(zip(new, self._stacked(self._before.slopes(new)), strict=True))
-        shifted, count = {}, len(self._settings)
-        for quantity, row in zip(quantities, self._stacked(after.slopes(quantities)), strict=True):
-            slopes, by_p, by_q = np.split(
-                row - self._known[quantity], [count, -len(self._grid.buses)]
-            )
+        carriers = self._carriers(outage)
+        known, carried = np.split(self._in_base_case([*quantities, *carriers]), [len(quantities)])
+        rows, count = self._stacked(after.slopes(quantities)) - known, len(self._settings)
+        shares = _shares(carried[:, :count] * self._natural, rows[:, :count] * self._natural)
+        shifted, levels = {}, np.array([*map(self._before.value, carriers)])
+        for quantity, own, row in zip(quantities, shares, rows - shares @ carried, strict=True):
+            slopes, by_p, by_q = np.split(row, [count, -len(self._grid.buses)])
             unit = 1.0 if quantity.kind in ("voltage", "angle") else self._grid.scale.power
             least = NEGLIGIBLE * unit * (0.1 if quantity.kind == "voltage" else 1)
             sizes = np.abs(slopes) * self._natural
             kept = np.argsort(-sizes)[: min(np.count_nonzero(sizes > least), MOST_TERMS)]
-            value = after.value(quantity)
-            constant = value - self._before.value(quantity) - slopes[kept] @ self._values[kept]
+            value, explained = (
+                after.value(quantity),
+                slopes[kept] @ self._values[kept] + own @ levels,
+            )
+            constant = float(value - self._before.value(quantity) - explained)
             terms = [
-                (slope, self._settings[i])
-                for i, slope in zip(kept, slopes[kept].tolist(), strict=True)
+                (s, self._settings[i]) for i, s in zip(kept, slopes[kept].tolist(), strict=True)
             ]
-            shifted[quantity] = Shifted(quantity, value, float(constant), terms, (by_p, by_q))
+            of_base = dict(zip(carriers, own.tolist(), strict=True))
+            shifted[quantity] = Shifted(quantity, value, constant, of_base, terms, (by_p, by_q))
         return shifted
+
+    def _carriers(self, outage: Outage) -> list[Quantity]:
+        """Where a shift has too many terms, it is first put down to these, as far as it can be.
+
+        They are what the opened branches carried, and the output of a reference unit.
+        """
+        reference = Quantity("generator_p", int(self._grid.balancing.argmax()))
+        carriers = [reference, *(Quantity(kind, at) for at in outage.opened for kind in "pq")]
+        return carriers if len(self._settings) > MOST_TERMS else []
+
+    def _in_base_case(self, quantities: list[Quantity]) -> Floats:
+        if new := [each for each in dict.fromkeys(quantities) if each not in self._known]:
+            self._known.update(zip(new, self._stacked(self._before.slopes(new)), strict=True))
+        return np.array([self._known[each] for each in quantities])
 
     def _stacked(self, slopes: dict[str, Floats]) -> Floats:
         """By each setting, by the problem's own changes of load, and by each bus's P and Q."""
@@ -171,6 +193,19 @@ class Cutter:
             by_p[:, self._scaled] * self._demand.real + by_q[:, self._scaled] * self._demand.imag
         )
         return np.hstack([*of_settings, scaling, by_p[:, self._added], by_p, by_q])
+
+
+def _shares(carried: Floats, rows: Floats) -> Floats:
+    """Of the `carried`, for each row, that leave the least sum of absolute values, nearly."""
+    shares = np.zeros((len(rows), len(carried)))
+    for own, row in zip(shares, rows, strict=True):
+        weights = np.ones(len(row))
+        for _ in range(REWEIGHINGS):
+            weighted = carried * weights
+            ridge = RIDGE * np.eye(len(carried))
+            own[:] = np.linalg.solve(weighted @ carried.T + ridge, weighted @ row)
+            weights = 1 / np.maximum(np.abs(row - own @ carried), NEGLIGIBLE)
+    return shares
 
 
 def _bounds(grid: Grid, limit: Limit, after: Linearised) -> tuple[Any, float, float]:

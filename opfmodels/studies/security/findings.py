@@ -26,7 +26,7 @@ class Findings:
     found: dict[Contingency, Finding] = field(default_factory=dict)
     screen: Screen | None = None
     too_large: list[str] = field(default_factory=list)  # set aside for want of room for states
-    is_restless: bool = False  # the cuts still gained when their rounds ran out
+    is_restless: bool = False  # the cuts still gained at the end, or kept dear margins
 
     @property
     def ranked(self) -> list[Finding]:
@@ -60,8 +60,8 @@ class Findings:
             )
         if self.is_restless:
             result.notes.append(
-                "The cuts had not settled when their rounds ran out. A slightly better point may "
-                "exist, and the prices are approximate."
+                "The cuts had not settled exactly on their limits. A better point may exist, and "
+                "the prices are approximate."
             )
 
     def secured_by_standard(self) -> int:

@@ -69,7 +69,7 @@ class Security(ExitStack):
             self._screen(findings, trial, findings.unscreened)
             joining = self._to_join(findings, trial)
             if is_settled and not joining and findings.modelled <= self._modelled.keys():
-                findings.is_restless = relaxed.acceptable and not self._cuts.has_rested(relaxed)
+                findings.is_restless = relaxed.acceptable and not self._cuts.is_optimum(relaxed)
                 return False
         self._add(joining, findings.screen or self._screen_at(trial), trial)
         self._export(relaxed)
@@ -150,7 +150,7 @@ class Security(ExitStack):
             elif not self._is_hopeless(finding):
                 whole[limit] = finding
         self._suspects = [finding.contingency for finding in (*broken[:MOST_SUSPECTS], *waiting)]
-        # A point that strains for hopeless contingencies breaks limits that its successors will not.
+        # A point that strains for hopeless contingencies breaks limits that the next will not.
         is_distorted = cut and not trial.feasible and study.effort < 1
         if joining := [*whole.values(), *cut, *waiting[: 0 if is_distorted else MOST_CUT]]:
             study.say(f"Breaking a limit: {len(broken)}. Joining the model: {len(joining)}.")
