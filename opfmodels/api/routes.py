@@ -52,6 +52,10 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
         evidence = replace(evidence, cut_short=True)
     result = _concluded(model, result, evidence, grid)
     result.seconds = dict(seconds)
+    if (listed := network.contingencies["name"].nunique()) and not settings.contingencies:
+        result.notes.append(
+            f"The case's own contingencies ({listed}) were not studied. Add --contingency file."
+        )
     if bound:
         bound.add_to(result, model)
     return result
