@@ -49,7 +49,8 @@ def least_violation(
     As a `last_resort`, every generator's range may.
     """
     limits, ranges = study.limits, choice.ranges if choice else None
-    prices = np.maximum(limits.severity * (limits.operating | bool(choice)), last_resort)
+    gives = limits.operating | bool(choice) | np.isin(limits.scenario, _strict_outages(study))
+    prices = np.maximum(limits.severity * gives, last_resort)
     start = choice and study.at(choice.solution.x, choice.solution.status)
     # A sum of absolute values leaves most violations at 0, so it names few limits.
     first = np.where(limits.required, prices, OPTIONAL * prices)
@@ -69,6 +70,12 @@ def least_violation(
         return best.as_a_failure()
     study.notes.append("The objective was not minimised at this point: that solve gave up.")
     return least
+
+
+def _strict_outages(study: Study) -> list[str]:
+    """After these, a generator gives whatever is asked of it, so its range is a limit like any."""
+    scenarios = (state.scenario for state in study.model.states)
+    return [each.title for each in scenarios if each and not each.regime and each.load_scale == 1]
 
 
 def _optimum_near(study: Study, least: Trial, prices: Floats) -> Trial:
