@@ -2,11 +2,12 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from custom_ipm.variants.anchoring import Anchor
-from opfmodels.grid import Flags, Floats
+from opfmodels.grid import Floats
 from opfmodels.model.response import Responder, pin, sides
 from opfmodels.model.states import Scenario, State
 from opfmodels.powerflow.driver import Outcome
@@ -41,35 +42,37 @@ def scenario_of(contingency: Contingency, screen: Screen, found: Outcome | None 
     )
 
 
+Solve = Callable[[Trial | None], Trial]
+
+
 def optimum(study: Study, start: Trial | None, anchor: Callable[[], Anchor | None]) -> Trial:
     """In the best regimes that are found. An optional contingency's limits may give."""
 
-    def solve(near: Trial | None, soft: Flags, settings: Settings | None = None) -> Trial:
+    def solve(near: Trial | None, *, named_give: bool, settings: Settings | None = None) -> Trial:
+        soft = study.limits.scenario != "" if named_give else ~study.limits.required
         prices = LEAST_PRICE * study.limits.severity * soft
         trial = study.solve(near=near, prices=prices, anchor=anchor(), settings=settings)
-        return solve(None, soft) if near and not (trial.solved or settings) else trial
+        return (
+            solve(None, named_give=named_give) if near and not (trial.solved or settings) else trial
+        )
 
     if states := [state for state in study.model.states if state.responders]:
-        brief = study.settings.brief(MOST_ITERATIONS)
         # A named contingency's first regime may be one in which its limits cannot hold.
-        start = solve(start, study.limits.scenario != "")
-        if start.solved:
-            start = _settled(
-                study, states, start, lambda near: solve(near, study.limits.scenario != "", brief)
-            )
+        briefly = partial(solve, named_give=True, settings=study.settings.brief(MOST_ITERATIONS))
+        start = _settled(study, states, solve(start, named_give=True), briefly)
+        if start.solved and not start.feasible:
+            start = _from_elsewhere(study, states, start, briefly)
         if start.export is study.export and not any(s.required for s in study.model.states[1:]):
             return start
-    return solve(start if start and start.solved else None, ~study.limits.required)
+    return solve(start if start and start.solved else None, named_give=False)
 
 
-def _settled(
-    study: Study, states: list[State], best: Trial, solve: Callable[[Trial], Trial]
-) -> Trial:
+def _settled(study: Study, states: list[State], best: Trial, solve: Solve) -> Trial:
     """Switch units and plants between following and their limits, while the optimum gains.
 
     One is switched only at the corner where both sides hold, so the point stays within the model.
     """
-    for _ in range(MOST_SWITCHINGS):
+    for _ in range(MOST_SWITCHINGS * best.solved):
         regimes, levels = [*map(_regime, states)], best.export.nlp.constraints(best.solution.x)
         if (switched := [_switched(study, best, levels, state) for state in states]) == regimes:
             break
@@ -81,6 +84,19 @@ def _settled(
         if gain <= WORTHWHILE * abs(best.merit):
             break
     return best
+
+
+def _from_elsewhere(study: Study, states: list[State], strained: Trial, solve: Solve) -> Trial:
+    """Limits may hold in a regime to which no corner leads. Try with nobody at a limit."""
+    regimes, titles = [*map(_regime, states)], strained.export.limits.scenario[strained.excess != 0]
+    freed = [Regime(regime.shares) for regime in regimes]
+    if freed == regimes or not study.scenarios.keys() & set(titles):
+        return strained
+    _enter(study, states, freed)
+    if (trial := _settled(study, states, solve(None), solve)).feasible:
+        return trial
+    _enter(study, states, regimes)
+    return strained
 
 
 def _enter(study: Study, states: list[State], regimes: list[Regime]) -> None:
