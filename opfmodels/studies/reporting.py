@@ -17,7 +17,7 @@ from opfmodels.solving.readout import read_out
 from opfmodels.studies.answer import Answer
 from opfmodels.studies.controls import SAME, settable
 from opfmodels.studies.feasibility.remedies import unserved
-from opfmodels.studies.security.findings import Findings
+from opfmodels.studies.security.findings import NOSE, Findings
 from opfmodels.studies.security.prices import add_prices
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import NOISE, Trial
@@ -195,6 +195,11 @@ def _describe_security(study: Study, findings: Findings, result: ResultData) -> 
             "charged only where another limit has brought it into the model."
         )
     findings.add_to(result, study.network)
+    if names := findings.near_collapse():
+        result.notes.append(
+            f"After {listing(names)}, the limits hold, but the voltages are on the verge of "
+            f"collapse: with {100 * NOSE:g} % more load no power flow is found."
+        )
     if secured := findings.secured_by_standard():
         result.notes.append(
             f"With --response standard, this point would secure {secured} of the insecure ones."

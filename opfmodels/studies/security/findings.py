@@ -18,6 +18,8 @@ from parsers import Network
 from parsers.errors import listing
 from parsers.naming import labels
 
+NOSE = 1e-3  # of the load
+
 
 @dataclass
 class Findings:
@@ -73,6 +75,16 @@ class Findings:
         settings = screen.settings.model_copy(update={"response": "standard"})
         lenient = replace(screen, settings=settings, corrects=False)
         return sum(not finding.severity for finding in lenient(insecure)) if insecure else 0
+
+    def near_collapse(self) -> list[str]:
+        """Of those in the model that hold. An optimum can lie on the nose of a voltage curve."""
+        held = [f.contingency for f in self.ranked if not f.severity]
+        held = [contingency for contingency in held if contingency.name in self.modelled]
+        if self.screen is None or not held:
+            return []
+        network = self.screen.network.scale_loads(1 + NOSE)
+        found = replace(self.screen, network=network, corrects=False)(held)
+        return [finding.contingency.name for finding in found if np.isinf(finding.severity)]
 
     def table(self, network: Network) -> pd.DataFrame:
         ranked, names = self.ranked, {}
