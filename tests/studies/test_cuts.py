@@ -4,7 +4,7 @@ import pytest
 from pytest import approx
 
 import opfmodels as opf
-from opfmodels.studies.security import cut_pool, rounds
+from opfmodels.studies.security import cut_pool, cutting, rounds
 from tests.studies.replay import assert_secure
 from tests.studies.test_response import congested
 from tests.studies.test_screening import loose
@@ -100,3 +100,21 @@ def test_a_search_is_secured_by_cuts(search):
 def test_cuts_are_refused_where_they_cannot_hold():
     with pytest.raises(opf.InputError, match="corrective moves"):
         opf.solve(loose(), n_1=True, secure_by="cuts", corrective={"tap": 0.1})
+
+
+def test_margins_cost_a_smooth_problem_next_to_nothing():
+    """Near the nose of its voltage curve, the cuts of 9-4 miss for several rounds."""
+    case = public("case9")
+    whole, cut = (
+        opf.solve(case, "loadability", n_1=True, secure_by=by) for by in ("states", "cuts")
+    )
+    assert (cut.status, cut.objective) == ("optimal", approx(whole.objective, rel=5e-4))
+
+
+def test_cuts_of_few_terms_give_the_same_optimum_and_prices(monkeypatch):
+    """As in a large network, where a shift is first put down to what the open branch carried."""
+    whole = opf.solve(congested(), "cost", n_1=True, secure_by="states")
+    monkeypatch.setattr(cutting, "MOST_TERMS", 4)
+    cut = opf.solve(congested(), "cost", n_1=True, secure_by="cuts")
+    assert (cut.objective, has_states(cut)) == (approx(whole.objective, rel=5e-4), False)
+    assert cut.buses["marginal_p"].tolist() == approx(whole.buses["marginal_p"].tolist(), rel=0.02)

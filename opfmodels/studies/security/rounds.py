@@ -68,7 +68,16 @@ class Security(ExitStack):
             self._was_near = bool(is_near)
             self._screen(findings, trial, findings.unscreened)
             joining = self._to_join(findings, trial)
-            if is_settled and not joining and findings.modelled <= self._modelled.keys():
+            is_done = is_settled and not joining and findings.modelled <= self._modelled.keys()
+            if (
+                is_done
+                and trial is relaxed
+                and trial.feasible
+                and self._aside.reconsidered(findings.ranked)
+            ):
+                self._cuts.start_afresh()
+                joining = self._to_join(findings, trial)
+            elif is_done:
                 findings.is_restless = relaxed.acceptable and not self._cuts.is_optimum(relaxed)
                 return False
         self._add(joining, findings.screen or self._screen_at(trial), trial)
@@ -121,9 +130,9 @@ class Security(ExitStack):
 
     def _to_join(self, findings: Findings, trial: Trial) -> list[Finding]:
         study, screen = self._study, findings.screen
-        broken = [finding for finding in findings.ranked if finding.severity]
-        self._aside.reconsider(broken)
-        broken = [finding for finding in broken if not self._is_decided(finding.contingency.name)]
+        broken = [
+            f for f in findings.ranked if f.severity and not self._is_decided(f.contingency.name)
+        ]
         # Where the base case already breaks limits, only what was named is worth pursuing.
         broken = [finding for finding in broken if trial.acceptable or finding.contingency.required]
         # Securing the worst contingencies of a limit usually secures its others.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from opfmodels.studies.security.corrective import is_hopeless
+from opfmodels.studies.security.cut_pool import LARGE
 from opfmodels.studies.security.screening import Finding
 from opfmodels.studies.study import Study
 from opfmodels.studies.trial import Trial
@@ -22,7 +23,9 @@ class SetAside:
         self._study = study
         self.names: set[str] = set()
         self.too_large: list[str] = []  # for want of room for their states
-        self._blamed_for: dict[str, float] = {}  # the violation of its cuts; 0 the second time
+        self._blamed_for: dict[str, float] = {}  # its violation, if others had one too
+        self._retried: set[str] = set()
+        self._newcomers: list[str] = []  # the last to be retried, which must fit in with the rest
         self._confirmed: dict[str, float] = {}  # violations of cuts that the flows bore out
         self._alone: dict[str, bool | None] = {}  # whether it is hopeless
 
@@ -65,17 +68,32 @@ class SetAside:
                 believed = min(believed, max(in_doubt[name] / 2, GROSS))
             least[name] = max(least[name], believed)
         blamed = [name for name, total in totals.items() if total >= least[name]]
-        for name in (name for name in blamed if name not in self._study.scenarios):
-            self._blamed_for[name] = 0 if name in self._blamed_for else totals[name]
+        if blamed and (newcomers := [name for name in self._newcomers if name in optional]):
+            blamed = [name for name in blamed if name in newcomers] or newcomers
+        elif len(totals) > 1:
+            self._blamed_for |= {name: totals[name] for name in blamed if name not in self._retried}
         if blamed:
             self._confirmed.clear()  # the others may only have been in their way
         return blamed
 
-    def reconsider(self, broken: Sequence[Finding]) -> None:
-        """One that breaks its limits far less than it did was in another's way. It returns once."""
-        for finding in broken:
-            if finding.severity < RELIEVED * self._blamed_for.get(finding.contingency.name, 0):
-                self.names.discard(finding.contingency.name)
+    def reconsidered(self, ranked: Sequence[Finding]) -> list[Finding]:
+        """At the end, those that may only have been in another's way get a second chance.
+
+        In a small network each does, in turn. Otherwise only those that now break far less.
+        """
+        broken = [f for f in ranked if f.severity and f.contingency.name in self._blamed_for]
+        if len(self._study.grid.buses) < LARGE:
+            chosen = [finding for finding in broken if finding.severity < GROSS][-1:]
+        else:
+            chosen = [
+                f for f in broken if f.severity < RELIEVED * self._blamed_for[f.contingency.name]
+            ]
+        self._newcomers = [finding.contingency.name for finding in chosen]
+        for name in self._newcomers:
+            del self._blamed_for[name]
+            self.names.remove(name)
+            self._retried.add(name)
+        return chosen
 
     def _behind_failure(self, optional: Mapping[str, Finding]) -> list[str]:
         ranked = sorted(optional, key=lambda name: -optional[name].severity)
