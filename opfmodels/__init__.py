@@ -6,7 +6,7 @@ from custom_ipm.lazy import lazy_exports
 from opfmodels.version import VERSION
 
 if TYPE_CHECKING:
-    from opfmodels import plots
+    from opfmodels import matrices, plots
     from opfmodels.api.contingency_analysis import screen
     from opfmodels.api.data_check import check
     from opfmodels.api.optimisation import build, solve
@@ -60,6 +60,7 @@ __all__ = [
     "check",
     "flow",
     "inject",
+    "matrices",
     "plots",
     "read",
     "screen",
@@ -79,5 +80,6 @@ _HOMES = (
     "opfmodels.api.optimisation",
     "opfmodels.api.sweeps",
     "opfmodels.plots",
+    "opfmodels.matrices",
 )
 __getattr__, __dir__ = lazy_exports(globals(), _HOMES)
