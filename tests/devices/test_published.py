@@ -28,6 +28,20 @@ def test_powermodels_optima(row, formulation):
     assert run.document["objective"] == approx(float(row["objective"]), abs=float(row["within"]))
 
 
+INEXACT = [
+    row
+    for row in shared_rows("reference/peers.tsv")
+    if not isinstance(row, dict) or "--formulation" in row["flags"]
+]
+
+
+@pytest.mark.parametrize("row", INEXACT, ids=lambda row: f"{row.get('case')} {row.get('flags')}")
+def test_powermodels_relaxations_and_approximations(row):
+    run = command("solve", public(row["case"]), *row["flags"].split(), "--json")
+    assert run.document["status"] == "optimal"
+    assert run.document["objective"] == approx(float(row["objective"]), abs=float(row["within"]))
+
+
 COMPETITION = [
     row
     for row in shared_rows("reference/peers.tsv")

@@ -67,7 +67,7 @@ def as_if_edited(model):
 @pytest.mark.parametrize("problem", EVERY_PROBLEM)
 def test_templates_and_rows_give_the_same_values_and_derivatives(formulation, problem):
     problem, net = EVERY_PROBLEM[problem], with_switches(five_buses())
-    if formulation in ("dc", "dc-matpower", "soc"):
+    if formulation in ("dc", "dc-matpower", "soc", "qc", "distflow"):
         net = constant_power(net)
     if formulation.startswith("dc") and problem.needs_ac:
         return

@@ -69,7 +69,7 @@ def scene_of(result: ResultData, layout: Layout, colour: Colour = "voltage") -> 
 def colours_of(result: ResultData) -> list[Colour]:
     """Those that this result can give."""
     is_priced = result.buses["marginal_p"].notna().any()
-    has_losses = result.solved and result.formulation not in ("dc", "soc")
+    has_losses = result.solved and result.formulation not in ("dc", "soc", "qc", "distflow")
     offered = (
         True,
         is_priced and result.problem != "losses",
