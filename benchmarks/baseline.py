@@ -10,7 +10,7 @@ from parsers.cases import named_cases
 
 @cache
 def pglib_baseline() -> pd.DataFrame:
-    """By case: buses, conditions (typical, api or sad), dc and ac cost, and soc_gap in percent."""
+    """By case: buses, conditions (typical, api or sad), dc and ac cost, and two gaps in percent."""
     case = named_cases().get("pglib_opf_case14_ieee")
     if case is None:
         raise InputError(
@@ -19,6 +19,6 @@ def pglib_baseline() -> pd.DataFrame:
     lines = (case.parent / "BASELINE.md").read_text(encoding="utf-8").splitlines()
     rows = [[cell.strip() for cell in line.split("|")] for line in lines if "| pglib_opf_" in line]
     cells = pd.DataFrame(rows).set_index(1).rename_axis("case")
-    columns = {"buses": 2, "dc": 4, "ac": 5, "soc_gap": 7}
+    columns = {"buses": 2, "dc": 4, "ac": 5, "qc_gap": 6, "soc_gap": 7}
     table = pd.DataFrame({k: pd.to_numeric(cells[i], errors="coerce") for k, i in columns.items()})
     return table.assign(conditions=[name.partition("__")[2] or "typical" for name in table.index])

@@ -207,12 +207,13 @@ def _sweep(runs: Any, records: str | None, limit: float, jobs: int, cluster: str
 
 
 def _finish(records: Any) -> int:
-    from benchmarks.tables import details, summary
+    from benchmarks.tables import details, gaps, summary
 
     listed = details(records)
     _show(listed if len(listed) <= 60 else listed[listed["status"] != "optimal"])
     _tell_of_crashes(records)
     click.echo()
+    _show(gaps(records))
     _show(summary(records))
     return 0 if (listed["status"] == "optimal").all() else NO_SOLUTION
 

@@ -62,6 +62,8 @@ def _by_stage(run: Run, time_limit: float) -> dict[str, Any]:
         "objective": result.objective,
         "iterations": result.iterations,
         "violation": result.max_violation_pu,
+        "ac_mismatch": result.ac_mismatch_pu,
+        "sense": nlp.sense,
         **judge.optimality(nlp, solution, model.problem.worth_of_power(model.grid)),
         **{f"{stage}_s": value for stage, value in seconds.items()},
         "linear_s": solution.linear_seconds,

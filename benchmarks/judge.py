@@ -72,8 +72,8 @@ def verdict(run: Run, record: dict[str, Any], sense: float, tolerance: float) ->
     if reference is None:
         return {"solved": solved, "agrees": None}
     shortfall = sense * (record["objective"] - reference) / max(1, abs(reference))
-    if run.formulation in ("dc", "soc"):  # convex, so a better value is wrong as well
-        shortfall = abs(shortfall) / (SOC_AGREES / AGREES if run.formulation == "soc" else 1)
+    if run.formulation in ("dc", "soc", "qc"):  # convex, so a better value is wrong as well
+        shortfall = abs(shortfall) / (1 if run.formulation == "dc" else SOC_AGREES / AGREES)
     return {"solved": solved, "reference": reference, "agrees": solved and shortfall <= AGREES}
 
 
@@ -88,7 +88,8 @@ def _published(run: Run) -> float | None:
     }
     if run.case.startswith("pglib_opf_") and run.problem == "cost" and same_problem:
         table = pglib_baseline()
-        costs = {"dc": table["dc"], "soc": table["ac"] * (1 - table["soc_gap"] / 100)}
+        costs = {name: table["ac"] * (1 - table[f"{name}_gap"] / 100) for name in ("soc", "qc")}
+        costs |= {"dc": table["dc"]} | dict.fromkeys(["distflow", "lpac"], table["ac"] * np.nan)
         cost = costs.get(str(run.formulation), table["ac"]).get(run.case, np.nan)
         return None if np.isnan(cost) else float(cost)
     return None

@@ -21,8 +21,9 @@ COLUMNS = [
     *("read_s", "build_s", "export_s", "solve_s", "linear_s", "total_s", "memory_mb"),
     *("message", "settings", "history", "versions", "hardware", "key", "format_version"),
     "verdict",  # only of a general problem
+    *("ac_mismatch", "sense"),  # of an inexact formulation's point; 1 to minimise, -1 to maximise
 ]
-_NUMERIC = ["buses", "objective", "reference", "iterations", *COLUMNS[12:22]]
+_NUMERIC = ["buses", "objective", "reference", "iterations", *COLUMNS[12:22], *COLUMNS[-2:]]
 _PACKAGES = ["opfmodels", "numpy", "scipy", "pyomo", "qdldl", "cyipopt", "cyipopt-wheels"]
 _PACKAGES += ["casadi", "gridx-egret", "pyomo-pounce", "pypower"]
 

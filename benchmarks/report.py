@@ -21,7 +21,10 @@ def write_report(records: pd.DataFrame, folder: Path) -> Iterator[Path]:
     is_general = general.are_general(records)
     summary = (general.tally if is_general else tables.summary)(records)
     runs = (general.listed if is_general else tables.details)(records)
-    for name, table in (("summary", summary), ("runs", runs)):
+    written = {"summary": summary, "runs": runs}
+    if not is_general and len(gaps := tables.gaps(records)):
+        written["gaps"] = gaps
+    for name, table in written.items():
         for ending, style in tables.ENDINGS.items():
             write_atomically(path := folder / f"{name}{ending}", tables.rendered(table, style))
             yield path

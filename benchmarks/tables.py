@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from opfmodels.model.formulations import FORMULATIONS
 from opfmodels.results.escaping import csv_text
 
 INSTANCE = ["case", "problem", "variant"]
+EXACT = [name for name, formulation in FORMULATIONS.items() if formulation.physics == "ac"]
 ENDINGS = {".md": "markdown", ".csv": "csv", ".tex": "latex"}
 
 _LATEX = {c: f"\\{c}" for c in "&%$#_{}"} | {"\\": r"\textbackslash{}", "~": r"\~{}", "^": r"\^{}"}
@@ -51,11 +53,17 @@ def details(records: pd.DataFrame) -> pd.DataFrame:
 
 
 def summary(records: pd.DataFrame) -> pd.DataFrame:
-    """By contender. Totals are over the instances that all solved, and ratios are to the first."""
+    """By contender. Totals are over the instances that all solved, and ratios are to the first.
+
+    One that solved nothing is left out of both.
+    """
     seconds = costs(records, time_measure(records))
     solved = seconds < np.inf
-    common = solved.all(axis=1)
-    ratios = seconds.div(seconds.iloc[:, 0], axis=0).where(solved.mul(solved.iloc[:, 0], axis=0))
+    common, first = (
+        solved.loc[:, solved.any()].all(axis=1) & solved.any(axis=1),
+        solved.any().idxmax(),
+    )
+    ratios = seconds.div(seconds[first], axis=0).where(solved.mul(solved[first], axis=0))
     table = pd.DataFrame(
         {
             "runs": contenders(records).value_counts(),
@@ -64,12 +72,29 @@ def summary(records: pd.DataFrame) -> pd.DataFrame:
             "iterations": costs(records, "iterations")[common]
             .replace(np.inf, np.nan)
             .sum(min_count=1),
-            "seconds": seconds[common].sum(),
+            "seconds": seconds[common].sum().replace(np.inf, np.nan),
             "time ratio": np.exp(np.log(ratios).mean()),  # the geometric mean
             "least ratio": ratios.min(),
         }
     )
     return table.loc[seconds.columns].rename_axis("solver").reset_index()
+
+
+def gaps(records: pd.DataFrame) -> pd.DataFrame:
+    """Of each inexact formulation, to the best AC optimum in the records. A bound's is positive."""
+    solved = records[records["solved"]]
+    sense, is_exact = solved["sense"].fillna(1), solved["formulation"].isin(EXACT)
+    minimised = sense * solved["objective"]
+    best = minimised.where(is_exact).groupby([solved[axis] for axis in INSTANCE]).transform("min")
+    table = solved.assign(
+        **{
+            "gap, %": 100 * (best - minimised) / best.abs(),
+            "AC mismatch, pu": solved["ac_mismatch"],
+        }
+    )
+    varying = [axis for axis in ("problem", "variant") if records[axis].nunique() > 1]
+    shown = ["case", *varying, "formulation", "solver", "objective", "gap, %", "AC mismatch, pu"]
+    return table.loc[~is_exact, shown]
 
 
 def cells(table: pd.DataFrame) -> list[list[str]]:

@@ -14,9 +14,10 @@ from benchmarks import dissertation
 from benchmarks.cli import main as bench
 from benchmarks.in_process import in_process
 from benchmarks.overheads import overheads
+from benchmarks.records import as_frame
 from benchmarks.screening import screening
 from benchmarks.synthetic import REGIONS
-from benchmarks.tables import costs
+from benchmarks.tables import costs, gaps, summary
 from tests.support import ROOT, command, public
 
 STORED = ROOT / "tests/stored/records-1.jsonl"
@@ -197,3 +198,16 @@ def test_the_screening_agrees_with_lightsim2grid():
     assert row["compared"] == row["it solves"] > 0.9 * row["outages"]
     assert 0 < row["voltages differ, pu"] < 1e-5
     assert 0 < row["flows differ, MW"] < 1e-2
+
+
+def test_gaps_are_to_the_best_ac_optimum_and_a_failure_blanks_no_other_row():
+    def record(formulation, objective, solved=True, **others):
+        facts = {"case": "a", "problem": "loadability", "variant": "", "solver": "mcc", "sense": -1}
+        facts |= {"solve_s": 2.0, "iterations": 5, "solved": solved, "objective": objective}
+        return facts | {"formulation": formulation} | others
+
+    rows = [record("dc", None, False), record("polar", 0.4), record("current", 0.5)]
+    records = as_frame([*rows, record("soc", 0.6, ac_mismatch=0.3)])
+    assert gaps(records).iloc[:, -2:].to_numpy().tolist() == [pytest.approx([20, 0.3])]
+    totals = summary(records).set_index("solver").drop("mcc dc")
+    assert totals[["iterations", "seconds", "time ratio"]].to_numpy().tolist() == [[5, 2, 1]] * 3
