@@ -116,6 +116,8 @@ def _join_names(settings: dict[str, Any], **choices: Any) -> dict[str, Any]:
 def _for_built_model(model: Model, chosen: Settings, objects: dict[str, Any]) -> Settings:
     for name in sorted({*chosen.model_fields_set, *objects} - {*SOLVER_SETTINGS, *STUDY_SETTINGS}):
         raise InputError("It shapes the model, so give it to `build`.", field=name)
-    for name in (name for name in ("bound", "by_island") if getattr(model.settings, name)):
+    for name in (
+        name for name in ("bound", "bound_by", "by_island") if getattr(model.settings, name)
+    ):
         raise InputError("It builds models of its own, so give `solve` the network.", field=name)
     return model.settings.model_copy(update=chosen.given(*SOLVER_SETTINGS, *STUDY_SETTINGS))

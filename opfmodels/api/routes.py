@@ -47,7 +47,8 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
     with seconds.stage("build"):
         model = build_model(network, settings, **objects)
     result, evidence, grid = _solve(model, settings, seconds, hooks)
-    bound = find_bound(network, model, hooks, seconds) if settings.bound else None
+    is_bounded = settings.bound or settings.bound_by
+    bound = find_bound(network, model, hooks, seconds) if is_bounded else None
     if bound and bound.status == "time_limit":
         evidence = replace(evidence, cut_short=True)
     result = _concluded(model, result, evidence, grid)

@@ -25,9 +25,10 @@ from opfmodels.cli import options
 @click.option(
     "--formulation",
     metavar="NAME",
-    help="polar (the default), rectangular, current, soc, dc or dc-matpower.",
+    help="polar (the default), rectangular, current, soc, qc, distflow, lpac, dc or dc-matpower.",
 )
 @options.flag("--bound", help="Also solve the soc relaxation, to bound the global optimum.")
+@click.option("--bound-by", metavar="NAME", help="Bound it by soc, or by the tighter qc.")
 @click.option("--solver", metavar="NAME", help="pd, pc, mpc, mcc (the default) or ipopt.")
 @options.solver_options
 @options.output_options

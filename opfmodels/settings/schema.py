@@ -202,8 +202,13 @@ class Settings(BaseModel):
         None, "a Dask scheduler whose workers screen contingencies", "tcp://localhost:8786"
     )
 
-    formulation: str = _model("polar", "polar, rectangular, current, soc, dc or dc-matpower")
-    bound: bool = _route(False, "also solve the soc relaxation, to bound the global optimum")
+    formulation: str = _model(
+        "polar", "polar, rectangular, current, soc, qc, distflow, lpac, dc or dc-matpower"
+    )
+    bound: bool = _route(False, "also solve a relaxation, to bound the global optimum")
+    bound_by: Literal["soc", "qc"] | None = _route(
+        None, "the relaxation for `bound`, which this implies: soc, or the tighter qc"
+    )
     solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _solver("mcc", "pd, pc, mpc, mcc or ipopt")
     preset: Literal["robust", "textbook"] = _solver("robust", "robust or textbook")
     start: Literal["no-load", "flow", "midpoint", "flat", "stored"] | None = _model(

@@ -22,7 +22,7 @@ CONTRADICTION = 1e-3  # of the objective
 
 @dataclass(frozen=True)
 class Bound:
-    """From the cone relaxation, which no AC operating point can beat."""
+    """From a convex relaxation, which no AC operating point can beat."""
 
     value: float | None = None
     status: str = ""  # of the relaxation, if that was tried
@@ -44,8 +44,9 @@ class Bound:
             result.bound_gap = max(gap, 0)
             if gap < -CONTRADICTION * max(objective_unit(model) / size, 1):
                 result.bound = result.bound_gap = None
+                name = model.settings.bound_by or "soc"
                 result.notes.append(
-                    "There is no bound. This point beats the optimum of soc, which therefore "
+                    f"There is no bound. This point beats the optimum of {name}, which therefore "
                     "does not relax this problem."
                 )
 
@@ -57,7 +58,8 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
         return Bound(obstacle="What `extend` adds may not be convex.")
     if obstacle := "Limits are soft." if settings.soft else declared_obstacle(network, problem):
         return Bound(obstacle=obstacle)
-    changes = {"formulation": "soc", "preset": "robust", "start": None, "infeasible": "stop"}
+    name = settings.bound_by or "soc"
+    changes = {"formulation": name, "preset": "robust", "start": None, "infeasible": "stop"}
     relaxing, seconds = settings.model_copy(update=changes), Stopwatch()
     try:
         hooks.deadline.check(needed=spent.expected(builds=1, exports=1))
@@ -74,5 +76,5 @@ def find_bound(network: Network, model: Model, hooks: Hooks, spent: Stopwatch) -
     except (AttributeError, KeyError) as error:
         if type(problem) in PROBLEMS.values():
             raise
-        return Bound(obstacle=f"The problem asks for something that soc lacks: {error}.")
+        return Bound(obstacle=f"The problem asks for something that {name} lacks: {error}.")
     return Bound(relaxed.objective if relaxed.solved else None, relaxed.status)

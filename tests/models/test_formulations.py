@@ -50,6 +50,23 @@ def test_dc_and_soc_meet_pglib(case):
     assert gap == pytest.approx(published["soc_gap"], abs=0.02)
 
 
+@pytest.mark.parametrize("case", ["pglib_opf_case24_ieee_rts__sad", "pglib_opf_case30_as__sad"])
+def test_qc_meets_pglib_where_it_is_tighter_than_soc(case):
+    net, published = network(case), pglib_baseline().loc[case]
+    gap = 100 * opf.solve(net, "cost", bound_by="qc").bound_gap
+    assert published["soc_gap"] - 1 > gap == pytest.approx(published["qc_gap"], abs=0.05)
+
+
+@settings(max_examples=5)
+@given(st.integers(0, 10_000))
+def test_the_relaxations_are_in_order_below_the_optimum(seed):
+    net = random_network(seed).update("branches", angle_min_deg=-12, angle_max_deg=15)
+    results = [opf.solve(net, "cost", formulation=f) for f in ("distflow", "soc", "qc", "polar")]
+    assert {result.status for result in results} == {"optimal"}
+    costs = np.array([result.objective for result in results])
+    assert (np.diff(costs) > -1e-5 * costs[-1]).all()
+
+
 @pytest.mark.parametrize("problem", PROBLEMS)
 def test_the_bound_is_on_the_right_side(problem):
     result = opf.solve(constant_power(), PROBLEMS[problem], bound=True)

@@ -31,6 +31,7 @@ COLUMNS = [
             *"formulation solver preset start tol max_iterations".split(),
             "time_limit",
             "bound",
+            "bound_by",
         ],
         "If it is infeasible": ["infeasible", "soft"],
         "Solver parameters": [*PARAMETERS, "options"],
