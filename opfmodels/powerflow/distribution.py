@@ -14,14 +14,15 @@ BATCH = 256  # right-hand sides at a time
 class Distribution:
     """Branches are by position. A closed switch is a branch of very small reactance here."""
 
-    def __init__(self, grid: Grid) -> None:
-        """Raises RuntimeError if reactances cancel."""
+    def __init__(self, grid: Grid, susceptance: Floats | None = None) -> None:
+        """By default with the DC power flow's susceptances. Raises RuntimeError if singular."""
         lines, self._grid = grid.branches, grid
         self.island = components(lines.start, lines.end, len(grid.buses))
         self._free = np.flatnonzero(~grid.buses.reference)
         self._ends = grid.incidence[:, self._free]
-        susceptance = diags_array(1 / (lines.reactance * grid.stored_state().tap))
-        self._flows = csr_array(susceptance @ self._ends)
+        usual = 1 / (lines.reactance * grid.stored_state().tap)
+        self.susceptance = usual if susceptance is None else susceptance
+        self._flows = csr_array(diags_array(self.susceptance) @ self._ends)
         self._solve = factorised(csr_array(self._ends.T @ self._flows)).solve
 
     def by_injection(self, branches: Integers) -> Floats:

@@ -1,4 +1,4 @@
-"""How losses, or the flow over some branches, answer to each control and each load.
+"""How losses, a voltage, or the flow over some branches, answer to each control and each load.
 
 These are the power flow's sensitivities: its regulators hold their targets or stay at their limits,
 and every other control stays put. The derivatives of the network are the polar model's own.
@@ -18,20 +18,27 @@ from opfmodels.grid.controls import control_kinds
 from opfmodels.model.builder import build_model
 from opfmodels.model.components import spread
 from opfmodels.model.model import Model
-from opfmodels.model.problems import MaxTransfer, MinLosses
+from opfmodels.model.problems import MaxTransfer, MinLosses, Problem
+from opfmodels.model.problems.base import Minimise
 from opfmodels.powerflow.controls.regulators import Regulators, Source
+from opfmodels.powerflow.distribution import Distribution
 from opfmodels.powerflow.driver import solve_flow
 from opfmodels.results.operating_point import at_operating_point
 from opfmodels.results.result import ResultData, network_of
 from opfmodels.results.tables import tabulate
 from opfmodels.settings.schema import Settings
 from parsers import InputError, Network
-from parsers.naming import labels
+from parsers.naming import labels, metered_ends, select
 
 
 def sensitivities(result: ResultData, of: str | Sequence[str] = "losses") -> pd.DataFrame:
-    if not result.is_exact or not result.solved:
-        raise InputError("Sensitivities are taken at a solved AC operating point.")
+    is_dc = result.formulation in ("dc", "dc-matpower")
+    if not (result.solved and (result.is_exact or is_dc)):
+        raise InputError("Sensitivities are taken at a solved AC or DC operating point.")
+    if is_dc:
+        return _of_dc(
+            network_of(result), of, result.formulation == "dc" and result.problem != "flow"
+        )
     if result.problem == "flow":
         return _of_flow(network_of(result), of)
     # An optimum leaves plants at the very edge of their ranges, where limits would make a kink.
@@ -42,12 +49,8 @@ def sensitivities(result: ResultData, of: str | Sequence[str] = "losses") -> pd.
 
 def _of_flow(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
     """At the power flow of `network`, with its controls."""
-    problem = (
-        MinLosses()
-        if of == "losses"
-        else MaxTransfer(interface=[of] if isinstance(of, str) else of)
-    )
     grid = Grid(network)
+    problem, measure = _measured(network, grid, of)
     flow = solve_flow(grid, controls=network.controls)
     regulators = flow.regulators or Regulators.of(grid, flow.state, ())
     free = np.ones(len(regulators), dtype=bool) if flow.pinned is None else flow.pinned == 0
@@ -68,9 +71,55 @@ def _of_flow(network: Network, of: str | Sequence[str]) -> pd.DataFrame:
         elif name == "pg":
             shown = grid.generators.unit & ~grid.buses.reference[grid.generators.at]
         names = labels(network, kind.table, kind.ids[shown])
-        tables.append(_table(kind.name, names, slopes[shown] / kind.scale, kind.unit))
+        tables.append(_table(kind.name, names, slopes[shown] / kind.scale, measure, kind.unit))
     for name, slopes, unit in zip(("load_p", "load_q"), of_balances, ("MW", "Mvar"), strict=True):
-        tables.append(_table(name, list(map(str, grid.buses.id)), slopes / grid.base_mva, unit))
+        tables.append(
+            _table(name, list(map(str, grid.buses.id)), slopes / grid.base_mva, measure, unit)
+        )
+    return pd.concat([table for table in tables if len(table)], ignore_index=True)
+
+
+def _measured(network: Network, grid: Grid, of: str | Sequence[str]) -> tuple[Problem, str]:
+    """A problem whose objective it is, and its unit."""
+    if isinstance(of, str) and of.startswith("voltage:"):
+        [bus] = select(network, "buses", of.removeprefix("voltage:")).tolist()
+        if bus not in grid.buses.id:
+            raise InputError(f"Bus {bus} is not energised.", field="of")
+        return Minimise(lambda model: model.vm[bus]), "pu"
+    if of == "losses":
+        return MinLosses(), "MW"
+    return MaxTransfer(interface=[of] if isinstance(of, str) else of), "MW"
+
+
+def _of_dc(network: Network, of: str | Sequence[str], ignores_taps: bool) -> pd.DataFrame:
+    if isinstance(of, str) and (of == "losses" or of.startswith("voltage:")):
+        raise InputError("A DC point has no losses and no voltages. Name a branch.", field="of")
+    grid = Grid(network)
+    lines, units, metered = grid.branches, grid.generators, np.zeros(len(grid.branches))
+    for row, is_forward in metered_ends(network, of if isinstance(of, str) else ",".join(of)):
+        metered[lines.id == row] += 1 if is_forward else -1
+    plain = np.where(lines.b != 0, -lines.b, 1 / grid.scale.switch_reactance)
+    distribution, at = Distribution(grid, plain if ignores_taps else None), np.flatnonzero(metered)
+    by_bus = metered[at] @ distribution.by_injection(at)
+    by_shift = distribution.susceptance * (grid.incidence @ by_bus - metered) * grid.base_mva
+    shifts, shown = ~np.isnan(lines.shift_min), units.unit & ~grid.buses.reference[units.at]
+    tables = (
+        _table(
+            "shift",
+            labels(network, "branches", lines.id[shifts]),
+            np.radians(by_shift[shifts]),
+            "MW",
+            "deg",
+        ),
+        _table(
+            "generator_p",
+            labels(network, "generators", units.id[shown]),
+            by_bus[units.at[shown]],
+            "MW",
+            "MW",
+        ),
+        _table("load_p", list(map(str, grid.buses.id)), -by_bus, "MW", "MW"),
+    )
     return pd.concat([table for table in tables if len(table)], ignore_index=True)
 
 
@@ -148,7 +197,7 @@ class _Linearised:
         return np.empty(0, dtype=np.int64) if component is None else self._nlp.positions(component)
 
 
-def _table(kind: str, elements: list[str], slopes: np.ndarray, unit: str) -> pd.DataFrame:
+def _table(kind: str, elements: list[str], slopes: np.ndarray, of: str, by: str) -> pd.DataFrame:
     return pd.DataFrame(
-        {"kind": kind, "element": elements, "sensitivity": slopes, "unit": f"MW/{unit}"}
+        {"kind": kind, "element": elements, "sensitivity": slopes, "unit": f"{of}/{by}"}
     )
