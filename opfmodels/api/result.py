@@ -15,6 +15,7 @@ import pandas as pd
 from opfmodels.powerflow.result import base_of
 from opfmodels.results import document
 from opfmodels.results.result import ResultData, network_of
+from parsers.naming import Selector
 
 
 class Result(ResultData):
@@ -26,13 +27,24 @@ class Result(ResultData):
         return as_result(base_of(self))
 
     def sensitivities(self, of: str | Sequence[str] = "losses") -> pd.DataFrame:
-        """d(MW)/d(each control and load) at this point, for "losses", a branch, or several.
+        """By each control and load at this point: of "losses", branches' MW, or "voltage:BUS".
 
         A branch's flow is metered at the bus that its name gives first.
         """
         from opfmodels.solving.sensitivities import sensitivities
 
         return sensitivities(self, of)
+
+    def derivatives(
+        self, of: str = "generators.p_mw", by: str = "loads.p_mw", *, columns: Selector = None
+    ) -> pd.DataFrame:
+        """How a column of this result moves with a column of the network, all being re-optimised.
+
+        It has a row for each element of the one, and a column for each of the other, or `columns`.
+        """
+        from opfmodels.solving.derivatives import derivatives
+
+        return derivatives(self, of, by, columns)
 
     def load_into(self, model: Any) -> None:
         """Give a model from `build` these values, and these duals if it has a `dual` suffix."""

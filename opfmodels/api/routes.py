@@ -10,7 +10,7 @@ from opfmodels.model.builder import build_model
 from opfmodels.model.model import Model
 from opfmodels.model.readback import Reading, with_model_loads
 from opfmodels.model.user_edits import base_case_only, with_model_limits
-from opfmodels.results.result import ResultData
+from opfmodels.results.result import Recipe, ResultData
 from opfmodels.results.stopwatch import Stopwatch
 from opfmodels.results.verification import EQUATIONS
 from opfmodels.settings.schema import Settings
@@ -53,6 +53,9 @@ def solve_case(case: Source, settings: Settings, hooks: Hooks, **objects: Any) -
         evidence = replace(evidence, cut_short=True)
     result = _concluded(model, result, evidence, grid)
     result.seconds = dict(seconds)
+    if not _is_study(model, settings):
+        again = partial(build_model, network, settings, **objects)
+        result.rebuild = Recipe(partial(again, mutable=True, varying=("pd", "qd")))
     if (listed := network.contingencies["name"].nunique()) and not settings.contingencies:
         result.notes.append(
             f"The case's own contingencies ({listed}) were not studied. Add --contingency file."

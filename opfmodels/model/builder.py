@@ -55,6 +55,7 @@ def build_model(
     *,
     is_held: bool = False,
     mutable: bool = False,
+    varying: tuple[str, ...] = (),
 ) -> Model:
     """`problem` and `formulation`, when given, take the place of those that the settings name."""
     problem = _configured(problem or named("problem", settings.problem, PROBLEMS), settings)
@@ -88,7 +89,7 @@ def build_model(
 
     pyomo = pyo.ConcreteModel(f"{problem.name} of {network.name or 'a network'}")
     chosen = settings, problem, formulation, extend
-    model = Model(pyomo, network, grid, *chosen, redispatch, widenings, is_held, mutable)
+    model = Model(pyomo, network, grid, *chosen, redispatch, widenings, is_held, mutable, varying)
     _declare_base_case(model)
     if is_held:
         forget_rules(pyomo)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -40,9 +41,10 @@ def parameter(
     """A mutable `Param`. A model that is solved once and dropped gets the faster plain numbers."""
     if not state_of(model).mutable:
         return Numbers(numbers)
-    model.add_component(
-        name, pyo.Param(index, initialize={k: numbers[k] for k in index}, mutable=True)
-    )
+    own = {k: numbers[k] for k in index}
+    is_variable = name in state_of(model).varying
+    kind = pyo.Var if is_variable else partial(pyo.Param, mutable=True)
+    model.add_component(name, kind(index, initialize=own))
     declared: Mapping[Id, Expression] = model.component(name)
     return declared
 

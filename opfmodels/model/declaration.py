@@ -32,7 +32,7 @@ def declaring(
     formulation = model.formulation
     templates = all(map(formulation.is_built_in, _ELEMENT_HOOKS))
     mutable = model.extend is not None or (model.mutable and not scenario)
-    state = State(block, grid, scenario, mutable, templates)
+    state = State(block, grid, scenario, mutable, templates, model.varying)
     model.states.append(state)
     # What rules may read. They are copies of references, and nothing here reads them back.
     block.grid, block.start, block.title = grid, start, state.title

@@ -48,6 +48,7 @@ class Model:
     widenings: list[Widening]
     is_held: bool  # its user holds it, and may have changed anything
     mutable: bool  # its loads and ratings are parameters, and not plain numbers
+    varying: tuple[str, ...] = ()  # the parameters that are variables, to differentiate by
     starts_solved: bool = False  # from the base case's power flow
     states: list[State] = field(default_factory=list)
     cuts: Any = None  # those of a study: see `cuts`

@@ -41,6 +41,7 @@ class State:
     scenario: Scenario | None  # the base case has none
     mutable: bool  # its loads and ratings are parameters
     templates: bool  # its rules are kept as templates
+    varying: tuple[str, ...] = ()  # but these are variables
     built: set[str] = field(default_factory=set)  # the names of our own components
     extended: set[str] = field(default_factory=set)  # and of those that `extend` added
     read_back: dict[str, Any] = field(default_factory=dict)  # components that results come from

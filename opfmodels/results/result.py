@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -20,6 +20,22 @@ from parsers.text import write_atomically
 
 def _empty(table: str) -> Deferred[pd.DataFrame]:
     return Deferred(pd.DataFrame(columns=(document.STUDY_TABLES | DEVICE_COLUMNS)[table]).copy)
+
+
+class Recipe:
+    """A call that stays in its process, since it may hold a user's functions."""
+
+    def __init__(self, call: Callable[[], Any] | None = None) -> None:
+        self._call = call
+
+    def __bool__(self) -> bool:
+        return self._call is not None
+
+    def __call__(self) -> Any:
+        return self._call and self._call()
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Recipe, ()
 
 
 @dataclass(kw_only=True, repr=False, eq=False)
@@ -71,6 +87,8 @@ class ResultData:
     network: Network | None = None  # as studied: with the settings applied, before any move
     variables: Deferred[dict[str, Any]] = Deferred(dict)  # by Pyomo name
     duals: Deferred[dict[str, Any]] = Deferred(dict)  # likewise, at an optimum
+
+    rebuild: Recipe = field(default_factory=Recipe)  # of its model, with the loads as variables
 
     _list_limits: Callable[[], pd.DataFrame] | None = None
     _base: ResultData | None = None
