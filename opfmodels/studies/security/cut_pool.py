@@ -151,7 +151,9 @@ class CutPool:
 
     def start_afresh(self) -> None:
         """The optimum may lie far away, now that it no longer strains for some contingencies."""
-        self._pull, self._missed_by, self._best_secure = FIRST_PULL, np.inf, np.inf
+        self._pull, self._missed_by, self._best_secure = self._least_pull, np.inf, np.inf
+        if self._study.effort == 1:
+            self._renewals //= 2
         for held in self._held.values():
             held.margins.clear()
             held.failures //= 2
@@ -216,12 +218,19 @@ class CutPool:
     def _weighted(self, cut: Cut) -> float:
         return self._natural(cut) * (VOLTAGE_SEVERITY if cut.kind == "voltage" else 1)
 
+    @property
+    def _least_pull(self) -> float:
+        """In a large model, long moves keep breaking other limits. So they shorten in the end."""
+        late = max(self._renewals - MOST_RENEWALS / 2, 0) * (self._study.effort < 1)
+        return float(min(FIRST_PULL * GROWTH ** (late / 4), MOST_PULL))
+
     def _adjust_pull(self, missed: Sequence[Finding], *, is_secure: bool) -> None:
         missed_by = max((finding.severity for finding in missed), default=0.0)
         if missed_by > self._missed_by / PROGRESS:
             self._pull = min(GROWTH * self._pull, MOST_PULL)
         elif is_secure:  # only the pull keeps it from a better point
-            self._pull = max(self._pull / GROWTH, FIRST_PULL)
+            self._pull /= GROWTH
+        self._pull = max(self._pull, self._least_pull)
         self._missed_by = missed_by or np.inf
 
 
