@@ -114,7 +114,8 @@ def test_after_an_outage_a_link_takes_over_an_island():
     )
     strong, weak = (opf.solve(spur, "cost", contingencies="2-3") for spur in spurs)
     assert (strong.status, strong.contingencies["lost_mw"][0]) == ("optimal", 0)
-    assert (weak.status, weak.buses["p_load_mw"][3]) == ("infeasible", approx(19.6, abs=1e-4))
+    assert (weak.status, weak.violations["value"][0]) == ("infeasible", approx(-30 / 0.98))
+    assert weak.remedies["shed_mw"][0] == approx(30 - 20 * 0.98, abs=1e-4)
 
 
 def test_each_step_of_a_plan_moves_both_ends():

@@ -1,6 +1,7 @@
 """Contingencies and the load margin, replayed through the power flow."""
 
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from functools import cache
 from unittest.mock import patch
 
 import numpy as np
@@ -25,14 +26,19 @@ def meshed():
     return five_buses().update("branches", "10-30", emergency_rating_mva=60)
 
 
-@pytest.mark.parametrize("solver", SOLVERS)
-def test_screening_finds_the_optimum_of_the_whole_model(solver):
-    result = opf.solve(meshed(), "cost", n_1=True, solver=solver)
+@cache
+def with_every_state():
     whole = opf.build(meshed(), "cost")
     for contingency in contingencies_of(whole.network, Settings(n_1=True)):
         add_scenario(model_of(whole), Scenario(contingency.name, contingency.applied_to))
+    return opf.solve(whole).objective
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_screening_finds_the_optimum_of_the_whole_model(solver):
+    result = opf.solve(meshed(), "cost", n_1=True, solver=solver)
     assert result.status == "optimal"
-    assert close(result.objective, opf.solve(whole).objective, 1e-5)
+    assert close(result.objective, with_every_state(), 1e-5)
     assert result.objective > 1.001 * opf.solve(meshed(), "cost").objective
     assert 0 < result.contingencies["in_model"].sum() < 6
     assert_secure(result)
@@ -264,7 +270,7 @@ def test_a_round_starts_from_the_last_one_and_afresh_if_that_fails():
 
 
 def test_a_round_that_fails_is_blamed_on_the_outage_that_has_no_power_flow(monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.rounds.is_hopeless", lambda *_: False)
+    monkeypatch.setattr("opfmodels.studies.security.set_aside.is_hopeless", lambda *_: False)
     net = meshed().update("branches", "40-50", x_pu=3.0)
     for name, branch in (("collapse", 4), ("overload", 0)):
         net = net.add("contingencies", name=name, action="open_branch", element=branch)
@@ -339,7 +345,7 @@ def test_a_hopeless_outage_is_tried_once_and_a_slight_one_not_at_all(monkeypatch
     net = meshed().update("branches", "30-40", emergency_rating_mva=40)
     said = counted(net, n_1=True, redispatch=True).said
     assert said.count("No setting can serve the loss of 20-50-1.") == 1
-    monkeypatch.setattr("opfmodels.studies.security.rounds.SEVERE", np.inf)
+    monkeypatch.setattr("opfmodels.studies.security.set_aside.SEVERE", np.inf)
     assert not any("No setting" in line for line in counted(net, n_1=True, redispatch=True).said)
 
 
@@ -399,7 +405,7 @@ def test_only_the_outage_that_breaks_most_is_set_aside():
     net = net.update("buses", 50, vm_emergency_min_pu=0.95)
     for name, branch in (("10-20-1", 0), ("20-50-1", 4)):
         net = net.add("contingencies", name=name, action="open_branch", element=branch)
-    with patch("opfmodels.studies.security.rounds.is_hopeless", return_value=False):
+    with patch("opfmodels.studies.security.set_aside.is_hopeless", return_value=False):
         work = counted(
             net.update("branches", "30-40", emergency_rating_mva=40), "cost", contingencies="file"
         )
