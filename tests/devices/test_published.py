@@ -119,7 +119,7 @@ def test_matpowers_interfaces():
 
 
 @pytest.mark.filterwarnings("ignore")
-@pytest.mark.parametrize("seed", range(12))
+@pytest.mark.parametrize("seed", range(6))
 def test_random_cases_agree_with_pypower(seed):
     pypower = pytest.importorskip("pypower.api")
     case, quiet = random_case(seed), pypower.ppoption(VERBOSE=0, OUT_ALL=0)

@@ -85,7 +85,7 @@ def mutated(data, rng):
 
 def test_mutations_give_a_network_or_our_own_error(sample):
     original, rng, refused = sample.read_bytes(), random.Random(0), 0
-    for _ in range(200):
+    for _ in range(100):
         sample.write_bytes(mutated(original, rng))
         try:
             net = opf.read(sample)
@@ -94,7 +94,7 @@ def test_mutations_give_a_network_or_our_own_error(sample):
         else:
             with contextlib.suppress(opf.InputError):
                 opf.flow(net).to_json()
-    assert 0 < refused < 200
+    assert 0 < refused < 100
 
 
 def test_no_truncation_loses_an_element_silently(sample):

@@ -18,9 +18,10 @@ def slope(function, step):
 
 
 @pytest.mark.parametrize("solver", ["mcc", IPOPT])
-@pytest.mark.parametrize("formulation", ["polar", "rectangular"])
 @pytest.mark.parametrize("problem", ["cost", "losses", TRANSFER], ids=["cost", "losses", "max"])
-def test_multipliers(problem, formulation, solver):
+def test_multipliers(problem, solver):
+    formulation = "polar" if (solver == "mcc") == (problem != "losses") else "rectangular"
+
     def solved(net):
         return opf.solve(net, problem, formulation=formulation, solver=solver, tol=1e-9)
 

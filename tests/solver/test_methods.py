@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -98,6 +100,11 @@ def test_textbook_start_follows_the_annex():
     np.testing.assert_allclose(start.s * start.z, options.mu0)
 
 
+@cache
+def robust_optimum():
+    return opf.solve("example").objective
+
+
 @pytest.mark.parametrize("separate_steps", [False, True])
 @pytest.mark.parametrize("start", ["flow", "midpoint", "flat"])
 @pytest.mark.parametrize("method", METHODS)
@@ -105,7 +112,7 @@ def test_textbook_reaches_the_robust_optimum(method, start, separate_steps):
     options = {"separate_steps": separate_steps}
     result = opf.solve("example", solver=method, preset="textbook", start=start, options=options)
     assert result.status == "optimal"
-    assert result.objective == pytest.approx(opf.solve("example").objective, abs=0.02)
+    assert result.objective == pytest.approx(robust_optimum(), abs=0.02)
     steps = result.history[["primal_step", "dual_step"]].to_numpy()
     assert (steps[:, 0] != steps[:, 1]).any() == separate_steps
 

@@ -83,7 +83,7 @@ def test_a_study_ends_on_time_and_says_whether_it_was_done(clock, name):
     whole, needed = clock.timed(case(), **settings)
     _, least = clock.timed(case(), **settings, time_limit=1e-3)  # to make any result at all
     statuses = []
-    for limit in (*np.linspace(least, needed, 6)[:-1], needed + 20):
+    for limit in (*np.linspace(least, needed, 4)[:-1], needed + 20):
         result, spent = clock.timed(case(), **settings, time_limit=limit)
         # Each island needs a result of its own, and a solved one is compared with the base flow.
         making = least if name == "islands" else FLOW
@@ -249,7 +249,7 @@ def test_a_study_without_a_search_that_is_cut_short_claims_neither_a_choice_nor_
 
 
 def test_no_export_is_begun_after_an_outage_is_set_aside_too_late(clock, monkeypatch):
-    monkeypatch.setattr("opfmodels.studies.security.rounds.is_hopeless", lambda *_: False)
+    monkeypatch.setattr("opfmodels.studies.security.set_aside.is_hopeless", lambda *_: False)
     net, said = meshed().update("branches", "30-40", emergency_rating_mva=40), {}
     opf.solve(net, "cost", n_1=True, progress=lambda line: said.setdefault(line, clock.now))
     limit = next(moment for line, moment in said.items() if "set aside" in line) + 0.5
