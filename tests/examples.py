@@ -18,7 +18,7 @@ def blocks(text):
 
 
 def run_page(text, name):
-    """It writes into the working folder."""
+    """It writes into the working folder. Returns the names that its Python has made."""
     names = {"__name__": "__main__"}
     for language, code in blocks(text):
         for case in re.findall(r"[\" ]((?:pglib_opf_)?case\d\w*)(?![\w.])", code):
@@ -35,6 +35,7 @@ def run_page(text, name):
                 program, *words = shlex.split(line, comments=True)
                 run = command(*words, main={"opfmodels": None, "opfmodels-bench": bench}[program])
                 assert run.code == ("exits with 1" in line), run.err
+    return names
 
 
 def run_notebook(text, name):
