@@ -149,11 +149,11 @@ class CutPool:
         self._held = {c: held for c, held in self._held.items() if c.name not in names}
         self._kept = [cut for cut in self._kept if cut.title not in names]
 
-    def start_afresh(self) -> None:
-        """The optimum may lie far away, now that it no longer strains for some contingencies."""
+    def start_afresh(self, *, is_retry: bool = False) -> None:
+        """The optimum may lie far away, now that it strains for other contingencies than before."""
+        if is_retry and len(self._study.grid.buses) < LARGE:  # there may be many, each of few rounds
+            self._renewals = 0
         self._pull, self._missed_by, self._best_secure = self._least_pull, np.inf, np.inf
-        if self._study.effort == 1:
-            self._renewals //= 2
         for held in self._held.values():
             held.margins.clear()
             held.failures //= 2
@@ -220,8 +220,8 @@ class CutPool:
 
     @property
     def _least_pull(self) -> float:
-        """In a large model, long moves keep breaking other limits. So they shorten in the end."""
-        late = max(self._renewals - MOST_RENEWALS / 2, 0) * (self._study.effort < 1)
+        """In a tight network, long moves keep breaking other limits. So they shorten in the end."""
+        late = max(self._renewals - MOST_RENEWALS / 2, 0)
         return float(min(FIRST_PULL * GROWTH ** (late / 4), MOST_PULL))
 
     def _adjust_pull(self, missed: Sequence[Finding], *, is_secure: bool) -> None:

@@ -75,7 +75,7 @@ class Security(ExitStack):
                 and trial.feasible
                 and self._aside.reconsidered(findings.ranked)
             ):
-                self._cuts.start_afresh()
+                self._cuts.start_afresh(is_retry=True)
                 joining = self._to_join(findings, trial)
             elif is_done:
                 findings.is_restless = relaxed.acceptable and not self._cuts.is_optimum(relaxed)
