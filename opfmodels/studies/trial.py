@@ -68,6 +68,11 @@ class Trial:
         """It is the optimum of a problem in which required limits had to give."""
         return self.solved and not self.acceptable
 
+    @property
+    def size(self) -> float:
+        """Of its objective, to measure changes against."""
+        return max(abs(self.solution.objective), self.export.units.objective)
+
     def value(self, control: Control) -> float:
         return float(self.solution.x[self.export.column(control.variable)])
 
