@@ -20,15 +20,6 @@ class LPAC(Polar):
     name = "lpac"
     physics = "approximate"
 
-    def voltages(self, model: Block) -> None:
-        buses = model.grid.buses
-        model.vm = variable(model.buses, buses, model.start.vm, buses.vm_min, buses.vm_max)
-        self.angles(model)
-
-        @expression(model, model.buses)
-        def w(i: Id) -> Expression:
-            return 2 * model.vm[i] - 1
-
     def voltage_products(self, model: Block) -> None:
         lines, tap, shift = model.grid.branches, self.taps(model), self.shifts(model)
         allowed = np.maximum(-lines.angle_min, lines.angle_max)
@@ -52,3 +43,6 @@ class LPAC(Polar):
         @expression(model, model.branches)
         def wi(k: Id) -> Expression:
             return across(k) / tap[k]
+
+    def _square(self, vm: Expression) -> Expression:
+        return 2 * vm - 1

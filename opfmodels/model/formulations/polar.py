@@ -21,7 +21,7 @@ class Polar(Formulation):
 
         @expression(model, model.buses)
         def w(i: Id) -> Expression:
-            return model.vm[i] ** 2
+            return self._square(model.vm[i])
 
     def angles(self, model: Block) -> None:
         buses = model.grid.buses
@@ -51,3 +51,6 @@ class Polar(Formulation):
 
     def phasors(self, model: Block) -> tuple[Floats, Floats]:
         return values(model.vm), values(model.va)
+
+    def _square(self, vm: Expression) -> Expression:
+        return vm**2

@@ -69,12 +69,8 @@ class Security(ExitStack):
             self._screen(findings, trial, findings.unscreened)
             joining = self._to_join(findings, trial)
             is_done = is_settled and not joining and findings.modelled <= self._modelled.keys()
-            if (
-                is_done
-                and trial is relaxed
-                and trial.feasible
-                and self._aside.reconsidered(findings.ranked)
-            ):
+            may_retry = is_done and trial is relaxed and trial.feasible
+            if may_retry and self._aside.reconsider(findings.ranked):
                 self._cuts.start_afresh(is_retry=True)
                 joining = self._to_join(findings, trial)
             elif is_done:

@@ -76,8 +76,8 @@ class SetAside:
             self._confirmed.clear()  # the others may only have been in their way
         return blamed
 
-    def reconsidered(self, ranked: Sequence[Finding]) -> list[Finding]:
-        """At the end, those that may only have been in another's way get a second chance.
+    def reconsider(self, ranked: Sequence[Finding]) -> bool:
+        """Whether any, which may only have been in another's way, gets a second chance at the end.
 
         In a small network each does, in turn. Otherwise only those that now break far less.
         """
@@ -93,7 +93,7 @@ class SetAside:
             del self._blamed_for[name]
             self.names.remove(name)
             self._retried.add(name)
-        return chosen
+        return bool(chosen)
 
     def _behind_failure(self, optional: Mapping[str, Finding]) -> list[str]:
         ranked = sorted(optional, key=lambda name: -optional[name].severity)
