@@ -12,6 +12,7 @@ from opfmodels.studies.trial import Trial
 
 # The weight of a voltage's or a tap's squared move, against the price of power, and its growth.
 FIRST, MOST, GROWTH = 1.0, 3000.0, 3.0
+FREEZING = 1e5  # only late rounds reach it: they then mend what is broken, and gain no more
 OF_POWER = 3e-3  # of that, for MW and Mvar
 PROGRESS = 4  # by so much a miss falls in a round, while the cuts converge by themselves
 LATE, ROUNDS_TO_GROW = 15, 4  # rounds
@@ -49,4 +50,4 @@ class Pull:
 
 def _least(rounds: int) -> float:
     """In a tight network, long moves keep breaking other limits. So they shorten in the end."""
-    return float(min(FIRST * GROWTH ** (max(rounds - LATE, 0) / ROUNDS_TO_GROW), MOST))
+    return float(min(FIRST * GROWTH ** (max(rounds - LATE, 0) / ROUNDS_TO_GROW), FREEZING))
