@@ -207,7 +207,7 @@ class Settings(BaseModel):
     )
     bound: bool = _route(False, "also solve a relaxation, to bound the global optimum")
     bound_by: Literal["soc", "qc"] | None = _route(
-        None, "the relaxation for `bound`, which this implies: soc, or the tighter qc"
+        None, "the relaxation for `bound`, which this implies: soc, or the tighter qc", "qc"
     )
     solver: Literal["pd", "pc", "mpc", "mcc", "ipopt"] = _solver("mcc", "pd, pc, mpc, mcc or ipopt")
     preset: Literal["robust", "textbook"] = _solver("robust", "robust or textbook")
