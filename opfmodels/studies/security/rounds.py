@@ -1,5 +1,6 @@
 """Keep in the model only those contingencies that bind, and set aside what cannot be secured."""
 
+import gc
 from collections import Counter
 from contextlib import ExitStack
 from dataclasses import replace
@@ -172,6 +173,8 @@ class Security(ExitStack):
         study = self._study
         with study.seconds.stage("build"):
             self._cuts.declare()
+        if study.effort < 1:  # the collector is paused, and the rounds' rows would pile up
+            gc.collect()
         study.export_again()
         solution = carried_over(last.solution, study.model, last.export.nlp, study.nlp)
         self._start = replace(last, solution=solution) if last.solved else None
