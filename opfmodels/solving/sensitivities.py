@@ -34,7 +34,7 @@ from parsers.naming import labels, metered_ends, select
 def sensitivities(result: ResultData, of: str | Sequence[str] = "losses") -> pd.DataFrame:
     is_dc = result.formulation in ("dc", "dc-matpower")
     if not (result.solved and (result.is_exact or is_dc)):
-        raise InputError("Sensitivities are taken at a solved AC or DC operating point.")
+        raise InputError("Sensitivities are taken at a solved DC or AC operating point.")
     if is_dc:
         return _of_dc(
             network_of(result), of, result.formulation == "dc" and result.problem != "flow"
